@@ -1,0 +1,49 @@
+"""The structure of life-cycle graphs. Entry ``[i, j]`` is an arc from j to i."""
+
+import numpy as np
+
+from . import Array
+
+
+def linked(a: Array, b: Array) -> Array:
+    """Boolean matrix product."""
+    return a.astype(np.float32) @ b.astype(np.float32) > 0
+
+
+def reachability(arcs: Array) -> Array:
+    """Whether a path of any length, zero included, leads from j to i."""
+    size = arcs.shape[-1]
+    reach = arcs | np.eye(size, dtype=bool)
+    for _ in range(max(size - 2, 0).bit_length()):
+        longer = linked(reach, reach)
+        if np.array_equal(longer, reach):
+            break
+        reach = longer
+    return reach
+
+
+def distances(lengths: Array, sources: Array) -> Array:
+    """Shortest distance from any source, given arc lengths that are inf where there is no arc."""
+    distance = np.where(sources, 0.0, np.inf)
+    while True:
+        shorter = np.minimum(distance, (lengths + distance[..., None, :]).min(axis=-1))
+        if np.array_equal(shorter, distance):
+            return distance
+        distance = shorter
+
+
+def period(arcs: Array, nodes: Array) -> Array:
+    """Greatest common divisor of the cycle lengths in the class of the first of ``nodes``.
+
+    ``arcs[member, k, i, j]`` says whether an arc of length k + 1 leads from j to i. The result
+    is 0 for a class without cycles.
+    """
+    length = np.arange(1, arcs.shape[1] + 1)[:, None, None]
+    shortest = np.where(arcs, length, np.inf).min(axis=1)
+    origin = np.arange(nodes.shape[-1]) == nodes.argmax(axis=-1)[:, None]
+    depth = distances(shortest, origin)
+    inside = np.isfinite(depth) & np.isfinite(distances(shortest.mT, origin))
+    depth = np.where(inside, depth, 0).astype(int)
+    detour = length + (depth[:, None, :] - depth[:, :, None])[:, None]
+    counted = arcs & (inside[:, None, :] & inside[:, :, None])[:, None]
+    return np.gcd.reduce((detour * counted).reshape(len(arcs), -1), axis=1)

@@ -1,0 +1,99 @@
+"""Questions about a cohort that have no closed form, answered however far off the answer lies."""
+
+import numpy as np
+
+from . import Array
+from .chain import Chain
+from .graph import distances
+from .products import matmul, row_sums, times
+
+_MOST_DOUBLINGS = 45
+_NEGLIGIBLE = 1e-13
+_WIDEST_STRIDE = 2**14
+_STRIDE_ENTRIES = 2**21
+_MOST_TERMS = 2**24
+
+
+def last_matrices(chain: Chain, cohorts: Array) -> Array:
+    """The last age's matrix for each of ``[..., member, stage]``, flattened to one batch axis."""
+    size = cohorts.shape[-1]
+    return np.broadcast_to(chain.step[:, -1], (*cohorts.shape, size)).reshape(-1, size, size)
+
+
+def steps_until_below(chain: Chain, start: Array, level: float) -> Array:
+    """The first step at which at most ``level`` of a cohort is left; inf if there is none."""
+    level *= 1 + 1e-12
+    early = chain.follow(start[..., 0, :], chain.ages)
+    left = row_sums(early)
+    steps = (left > level).sum(axis=-1).astype(float).ravel()
+    late = (left[..., -1] > level).ravel()
+    cohorts = early[..., -1, :]
+    columns = cohorts.reshape(len(late), -1, 1)[late]
+    steps[late] += _strides_above(last_matrices(chain, cohorts)[late], columns, level)[0]
+    return np.where(np.isnan(left).any(axis=-1), np.nan, steps.reshape(left.shape[:-1]))
+
+
+def _strides_above(
+    stride: Array, cohorts: Array, level: float, doublings: int = _MOST_DOUBLINGS
+) -> tuple[Array, Array]:
+    """How many strides leave each cohort above ``level``, and the cohort then, by doubling."""
+    left = row_sums(matmul(stride, cohorts)[..., 0])
+    count = np.where(np.isnan(left), np.nan, 0.0)
+    going = left > level
+    if not doublings or not going.any():
+        return np.where(going, np.inf, count), cohorts
+    stride = stride[going]
+    pairs, reached = _strides_above(matmul(stride, stride), cohorts[going], level, doublings - 1)
+    ahead = matmul(stride, reached)
+    once_more = row_sums(ahead[..., 0]) > level
+    count[going] = 2 * pairs + once_more
+    cohorts = cohorts.copy()
+    cohorts[going] = np.where(once_more[:, None, None], ahead, reached)
+    return count, cohorts
+
+
+def earliest_arrival(chain: Chain, start: Array, targets: Array) -> Array:
+    """The fewest steps in which a cohort can be in a target age and stage; inf if it never can."""
+    present = start[..., 0, :] > 0
+    earliest = np.full(present.shape[:-1], np.inf)
+    for age in range(chain.ages - 1):
+        arrived = (present & targets[:, age]).any(axis=-1)
+        earliest = np.minimum(earliest, np.where(arrived, age, np.inf))
+        present = np.any((chain.step[:, age] > 0) & present[..., None, :], axis=-1)
+    to_target = distances(np.where(chain.step[:, -1].mT > 0, 1.0, np.inf), targets[:, -1])
+    return np.minimum(earliest, chain.ages - 1 + np.where(present, to_target, np.inf).min(axis=-1))
+
+
+def flow_entropy(chain: Chain, start: Array, reward: Array) -> Array:
+    """−Σ pₓ ln pₓ for the flow pₓ = r Cˣ n, which sums to 1.
+
+    The sum runs until the flow still to come, known in closed form, is negligible. It is NaN if
+    that takes more than about 16 million steps.
+    """
+    early = chain.follow(start[:, 0], chain.ages)
+    entropy = _entropy(row_sums(times(early[:, :-1], reward[:, :-1])))
+    to_come = chain.future(reward)[:, -1:]
+    # Only stages on a path from the cohort to a reward matter, and the others may overflow.
+    used = (chain.occupancy(start)[:, -1] != 0) & (to_come[:, 0] != 0)
+    stride = np.where(used[:, :, None] & used[:, None, :], chain.step[:, -1], 0.0)
+    rows = np.where(used[:, None], np.concatenate([reward[:, -1:], to_come], axis=1), 0.0)
+    columns = np.where(used, early[:, -1], 0.0)[..., None]
+    pending, terms = np.arange(len(entropy)), 0
+    while pending.size and terms < _MOST_TERMS:
+        # ``columns`` holds the cohort at successive ages and ``stride`` leaps over them all.
+        flow = rows @ columns
+        entropy[pending] += _entropy(flow[:, 0])
+        terms += columns.shape[-1]
+        entropy[pending[~np.isfinite(flow[:, 1, -1])]] = np.nan
+        going = (flow[:, 1, -1] > _NEGLIGIBLE) & np.isfinite(flow[:, 1, -1])
+        if not going.all():
+            pending, rows, columns, stride = (x[going] for x in (pending, rows, columns, stride))
+        rows = rows @ stride
+        if columns.shape[-1] < _WIDEST_STRIDE and columns.size < _STRIDE_ENTRIES:
+            columns, stride = np.concatenate([columns, stride @ columns], axis=-1), stride @ stride
+    entropy[pending] = np.nan
+    return entropy
+
+
+def _entropy(shares: Array) -> Array:
+    return -np.einsum("nx,nx->n", shares, np.log(np.maximum(shares, 1e-300)))

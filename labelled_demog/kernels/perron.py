@@ -1,0 +1,160 @@
+"""The Perron root and vectors of non-negative matrices, reducible and periodic ones included."""
+
+from functools import cached_property
+
+import numpy as np
+
+from . import Array
+from .graph import linked, reachability
+from .products import column_sums, row_sums
+from .series import geometric_series
+
+_CERTIFIED = 1e-13  # relative width of the Collatz-Wielandt bounds around an accepted root
+_TIED = 1e-11  # classes whose roots are this close dominate together
+_SQUARINGS = 4  # between rescalings; more could underflow
+_MOST_ROUNDS = 10
+
+
+class Perron:
+    """The dominant eigensystem of ``[member, to, from]``.
+
+    Primitive matrices are squared until their rank is one. The others are first cut into their
+    strongly connected classes, each of which has a simple root of its own.
+
+    Attributes
+    ----------
+    root : NaN where an entry is missing, inf where an infinite entry lies on a cycle.
+    core_right, core_left : the vectors of the dominant classes on their own, zero elsewhere.
+    """
+
+    def __init__(self, matrices: Array) -> None:
+        self.matrices = matrices
+        roots, self.core_right, self.core_left = _by_squaring(matrices)
+        self.root = roots[:, 0].copy()
+        self._hard = np.flatnonzero(np.isnan(self.root))
+        if self._hard.size:
+            self._hard = self._hard[~np.isnan(matrices[self._hard]).any(axis=(1, 2))]
+        if self._hard.size:
+            self._solve_by_class()
+
+    def _solve_by_class(self) -> None:
+        matrices = self.matrices[self._hard]
+        self._reach = reachability(matrices != 0)
+        same = self._reach & self._reach.mT
+        blocks = np.where(same, matrices, 0.0)
+        infinite = np.isinf(blocks)
+        blocks[infinite] = 1.0
+        roots, right, left = _by_squaring(blocks, same.astype(float))
+        for member in np.flatnonzero(np.isnan(roots).any(axis=1)):
+            roots[member], right[member], left[member] = _by_lapack(blocks[member], same[member])
+        root = np.where(infinite.any(axis=(1, 2)), np.inf, roots.max(axis=1))
+        self._dominant = roots >= root[:, None] * (1 - _TIED)
+        self.root[self._hard] = root
+        self.core_right[self._hard] = right * self._dominant
+        self.core_left[self._hard] = left * self._dominant
+
+    @cached_property
+    def right(self) -> Array:
+        """The non-negative right vector, summing to 1; NaN where there are several."""
+        return self._extend(self.core_right, transpose=False)
+
+    @cached_property
+    def left(self) -> Array:
+        """The non-negative left vector, summing to 1; NaN where there are several."""
+        return self._extend(self.core_left, transpose=True)
+
+    def _extend(self, core: Array, transpose: bool) -> Array:
+        """Follow the last dominant class into the stages that it feeds."""
+        if not self._hard.size:
+            return core
+        matrices, reach, dominant = self.matrices[self._hard], self._reach, self._dominant
+        if transpose:
+            matrices, reach = matrices.mT, reach.mT
+        scaled = matrices / self.root[self._hard, None, None]
+        last = dominant & ~linked(dominant[:, None, :], reach & ~reach.mT)[:, 0]
+        rivals = (last[:, None, :] & last[:, :, None] & ~reach).any(axis=(1, 2))
+        source = (core[self._hard] * last)[..., None]
+        outward = scaled * ~dominant[:, :, None]
+        fed = geometric_series(outward * ~dominant[:, None, :]) @ (outward @ source)
+        vector = (source + fed)[..., 0]
+        vector[rivals] = np.nan
+        vectors = core.copy()
+        vectors[self._hard] = vector / row_sums(vector)[:, None]
+        return vectors
+
+    def second_modulus(self) -> Array:
+        """The modulus of the second largest eigenvalue, counted with multiplicity."""
+        known = np.isfinite(self.root)
+        blocks = np.where(known[:, None, None], self.matrices, 0.0)
+        if self._hard.size:
+            # Arcs between classes leave the eigenvalues alone but can make them ill-conditioned.
+            blocks[self._hard] *= self._reach & self._reach.mT
+        moduli = np.sort(abs(np.linalg.eigvals(blocks)), axis=1)
+        return np.where(known, moduli[:, -2] if moduli.shape[1] > 1 else 0.0, np.nan)
+
+
+def _by_squaring(blocks: Array, same: Array | None = None) -> tuple[Array, Array, Array]:
+    """Root and vectors of each stage's class, as ``[member, stage]``; NaN unless certified.
+
+    ``same`` marks the pairs of stages in one class. Without it the matrix must prove primitive.
+    """
+    roots, right, left = np.full((3, *blocks.shape[:2]), np.nan)
+    power = _square(blocks if same is None else _shifted(blocks, same), same)
+    pending = np.arange(len(blocks))
+    for _ in range(_MOST_ROUNDS):
+        power = _square(power, same)
+        w, v = row_sums(power), column_sums(power)
+        scale = _class_sums(w, same)
+        w, v = w / scale, v / scale
+        aw, va = np.einsum("nij,nj->ni", blocks, w), np.einsum("ni,nij->nj", v, blocks)
+        root = _class_sums(v * aw, same) / _class_sums(v * w, same)
+        # (Aw)ᵢ / wᵢ brackets the root of a class for any positive w, and likewise for v.
+        error = np.maximum(abs(aw / w - root), abs(va / v - root))
+        viable: Array = (
+            (w > 0) & (v > 0) if same is not None else np.all(power > 0, axis=(1, 2))[:, None]
+        )
+        done = (viable & (error <= _CERTIFIED * root)).all(axis=1)
+        roots[pending[done]], right[pending[done]], left[pending[done]] = (
+            root[done],
+            w[done],
+            v[done],
+        )
+        again = viable.all(axis=1) & ~done
+        if not again.any():
+            break
+        pending, blocks, power = pending[again], blocks[again], power[again]
+        same = None if same is None else same[again]
+    return roots, right, left
+
+
+def _class_sums(vectors: Array, same: Array | None) -> Array:
+    return row_sums(vectors)[:, None] if same is None else np.einsum("nij,nj->ni", same, vectors)
+
+
+def _square(power: Array, same: Array | None) -> Array:
+    scale = _class_sums(column_sums(power), same)
+    power = power / np.where(scale == 0, 1.0, scale)[:, None, :]
+    for _ in range(_SQUARINGS):
+        power = power @ power
+    return power
+
+
+def _shifted(blocks: Array, same: Array) -> Array:
+    """Add about half of each class's root to its diagonal, which breaks any period."""
+    scale = _class_sums(column_sums(blocks), same)
+    estimate = scale * abs(_class_sums(column_sums(_square(blocks, same)), same)) ** 0.5**_SQUARINGS
+    return blocks + np.where(estimate > 0, estimate / 2, 1.0)[:, None, :] * np.eye(same.shape[-1])
+
+
+def _by_lapack(blocks: Array, same: Array) -> tuple[Array, Array, Array]:
+    """The last resort for one member, whose powers underflow or whose entries are negative."""
+    roots, right, left = np.empty((3, len(blocks)))
+    for stages in np.unique(same, axis=0):
+        block = blocks[np.ix_(stages, stages)]
+        for vector, matrix in ((right, block), (left, block.T)):
+            values, vectors = np.linalg.eig(matrix)
+            best = values.real.argmax()
+            roots[stages] = values[best].real if values[best].imag == 0 else np.nan
+            found = (vectors[:, best] / vectors[:, best].sum()).real
+            vector[stages] = found if (block < 0).any() else abs(found)
+    return roots, right, left
