@@ -1,0 +1,1 @@
+"""The data model: its schema, and building, checking and reshaping models."""

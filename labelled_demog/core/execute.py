@@ -1,0 +1,186 @@
+"""Run a positional formula over every member: in blocks, on threads, or lazily on dask."""
+
+import math
+import os
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ..kernels import Array
+
+_BLOCK_ENTRIES = 2**17  # a megabyte of floats, so that a block's temporaries stay in cache
+_FEWEST_PER_BLOCK = 64  # spreads Python's cost per age over several members
+_MOST_BLOCK_ENTRIES = 2**23
+
+
+@dataclass(frozen=True)
+class Output:
+    """The shape of one member's result, and where the formula puts the member axis."""
+
+    sizes: Mapping[Hashable, int]
+    member_axis: int
+    dtype: type
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes.values())
+
+
+@dataclass(frozen=True)
+class Task:
+    """A formula over blocks of members, with the core dims of its inputs and outputs."""
+
+    formula: Callable[[Sequence[Array]], Sequence[Array]]
+    core_dims: Sequence[Sequence[Hashable]]
+    outputs: Sequence[Output]
+    scratch: int = 0
+
+    def run(self, arrays: Sequence[Array], workers: int) -> list[Array]:
+        """Apply the formula to arrays whose leading axes broadcast against each other."""
+        splits = [a.ndim - len(dims) for a, dims in zip(arrays, self.core_dims, strict=True)]
+        batch = np.broadcast_shapes(*(a.shape[:n] for a, n in zip(arrays, splits, strict=True)))
+        members = math.prod(batch)
+        flat = [_flat(a, batch, a.shape[n:]) for a, n in zip(arrays, splits, strict=True)]
+        results: list[Array] = [np.empty((members, *out.shape), out.dtype) for out in self.outputs]
+
+        def fill(block: slice) -> None:
+            with np.errstate(all="ignore"):
+                values = self.formula([array[block] for array in flat])
+            for result, value, out in zip(results, values, self.outputs, strict=True):
+                # Reshaping restores the axes of length one that the labels leave out.
+                result[block] = np.moveaxis(value, out.member_axis, 0).reshape(-1, *out.shape)
+
+        entries = max(self.scratch, *(math.prod(array.shape[1:]) for array in (*flat, *results)))
+        size = max(
+            _BLOCK_ENTRIES // entries, min(_FEWEST_PER_BLOCK, _MOST_BLOCK_ENTRIES // entries), 1
+        )
+        blocks = [slice(start, start + size) for start in range(0, members, size)]
+        if workers > 1 and len(blocks) > 1:
+            in_parallel(fill, blocks)
+        else:
+            for block in blocks:
+                fill(block)
+        return [result.reshape(batch + result.shape[1:]) for result in results]
+
+    def __call__(self, *arrays: Array) -> Array | tuple[Array, ...]:
+        results = self.run(arrays, workers=1)  # dask has threads of its own
+        return tuple(results) if len(results) > 1 else results[0]
+
+
+def _flat(array: Array, batch: tuple[int, ...], core: tuple[int, ...]) -> Array:
+    return np.broadcast_to(array, batch + core).reshape(math.prod(batch), *core)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(work: Callable[[slice], None], blocks: Sequence[slice]) -> None:
+    pool = ThreadPoolExecutor(cores())
+    try:
+        list(pool.map(work, blocks))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def execute(
+    task: Task, inputs: Sequence[xr.Variable], batch: Mapping[Hashable, int]
+) -> list[xr.Variable]:
+    """The task's outputs over ``batch``, lazy if any input is."""
+    if any(variable.chunks is not None for variable in inputs):
+        return _lazily(task, inputs, batch)
+    _require_room(
+        task,
+        batch,
+        "Select fewer members or stages with .sel(), or use .chunk() on a "
+        "batch dim and save() the lazy result, which streams it to disk.",
+    )
+    arrays = [
+        _in_order(variable, (*batch, *dims))
+        for variable, dims in zip(inputs, task.core_dims, strict=True)
+    ]
+    return [
+        xr.Variable((*batch, *out.sizes), values)
+        for out, values in zip(task.outputs, task.run(arrays, cores()), strict=True)
+    ]
+
+
+def _in_order(variable: xr.Variable, dims: Sequence[Hashable]) -> Array:
+    """The values with their axes as in ``dims``, and length one where the variable has none."""
+    values = variable.values.transpose([variable.dims.index(d) for d in dims if d in variable.dims])
+    return values[tuple(slice(None) if dim in variable.dims else None for dim in dims)]
+
+
+def _lazily(
+    task: Task, inputs: Sequence[xr.Variable], batch: Mapping[Hashable, int]
+) -> list[xr.Variable]:
+    chunks = {
+        dim: sizes
+        for variable in inputs
+        for dim, sizes in variable.chunksizes.items()
+        if dim in batch
+    }
+    largest = {dim: max(chunks.get(dim, (size,))) for dim, size in batch.items()}
+    _require_room(task, largest, "That is one chunk; use .chunk() to make the chunks smaller.")
+    whole = []
+    for variable, dims in zip(inputs, task.core_dims, strict=True):
+        variable = variable.to_base_variable()
+        variable = variable.set_dims([*(d for d in variable.dims if d not in dims), *dims])
+        whole.append(variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims}))
+    # Fresh names, since an output may use an input's dim at another length.
+    fresh = [[f"_out_{i}_{dim}" for dim in out.sizes] for i, out in enumerate(task.outputs)]
+    sizes = {
+        name: size
+        for names, out in zip(fresh, task.outputs, strict=True)
+        for name, size in zip(names, out.shape, strict=True)
+    }
+    results = xr.apply_ufunc(
+        task,
+        *whole,
+        input_core_dims=task.core_dims,
+        output_core_dims=fresh,
+        exclude_dims={dim for dims in task.core_dims for dim in dims},
+        dask="parallelized",
+        output_dtypes=[out.dtype for out in task.outputs],
+        dask_gufunc_kwargs={"output_sizes": sizes},
+    )
+    results = results if len(task.outputs) > 1 else [results]
+    return [
+        xr.Variable((*batch, *out.sizes), result.transpose(*batch, *names).data)
+        for result, names, out in zip(results, fresh, task.outputs, strict=True)
+    ]
+
+
+@cache
+def _memory() -> float:
+    """The bytes that this process may use, as far as the system says."""
+    limits = [math.inf]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)
+
+
+def require_memory(sizes: Mapping[Hashable, int], remedy: str, entries: int | None = None) -> None:
+    """Refuse an array of floats with these dims if it would fill over half of the memory."""
+    needed = 8 * (math.prod(sizes.values()) if entries is None else entries)
+    if needed > _memory() / 2:
+        shape = " × ".join(f"{size:,} {dim}" for dim, size in sizes.items())
+        raise MemoryError(
+            f"The result ({shape}) would take {needed / 1e9:,.1f} GB, too much for this "
+            f"machine's {_memory() / 1e9:,.1f} GB of memory. {remedy}"
+        )
+
+
+def _require_room(task: Task, batch: Mapping[Hashable, int], remedy: str) -> None:
+    largest = max(task.outputs, key=lambda out: math.prod(out.shape))
+    # A block of at least one member exists twice, once as the formula's own value.
+    entries = (math.prod(batch.values()) + 1) * sum(math.prod(out.shape) for out in task.outputs)
+    require_memory({**batch, **largest.sizes}, remedy, entries)

@@ -1,0 +1,388 @@
+"""The one place where a model's labels become positional axes, and results get theirs."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from types import EllipsisType
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..kernels import Array
+from ..kernels.life_cycle import LifeCycle
+from . import schema
+from .execute import Output, Task, execute
+from .messages import listed, require_choice, require_count, shown, suggestion
+from .schema import PARTS, labels_of, order_like, positions
+
+#: ``"stable"``, ``"first"``, a stage label, or weights by stage.
+Newborns: TypeAlias = (
+    Hashable | Mapping[Any, float] | Sequence[float] | Array | pd.Series | xr.DataArray
+)
+
+_DEFAULT_MAX_AGE = 100
+_HOW_TO_SPLIT = (
+    "Give model() the parts as transition= and fertility=, or mark the entries that are births "
+    "with split_projection(model, fertility=...)."
+)
+
+
+class Axis(NamedTuple):
+    """An axis of a formula's array. One without labels has length one and is dropped."""
+
+    name: str
+    labels: pd.Index | None
+
+    def called(self, name: str) -> "Axis":
+        return Axis(name, self.labels)
+
+
+@dataclass(frozen=True)
+class Field:
+    """What a result is called, and the axes of its array, with ``...`` for the members."""
+
+    name: str
+    long_name: str
+    units: str
+    axes: Sequence[Axis | EllipsisType] = (...,)
+    dtype: type = float
+
+
+class Input(NamedTuple):
+    """An argument whose core dims are in the model's order, beside any batch dims."""
+
+    array: xr.DataArray
+    core_dims: tuple[str, ...]
+
+
+class Frame:
+    """A model's axes, and the means to run a formula over its members.
+
+    Parameters
+    ----------
+    needs : ``"transition"``, ``"fertility"`` or ``"total"``: what the caller cannot do without.
+    newborns : how to mix the birth stages; None keeps them apart.
+    across : a batch dim that formulas need whole, such as the years of a variable environment.
+        Its entries become consecutive members of the life cycle.
+    """
+
+    def __init__(
+        self,
+        model: xr.Dataset,
+        *needs: str | None,
+        newborns: Newborns = None,
+        across: Hashable = None,
+    ) -> None:
+        self.model = model = schema.with_stage_dims(model)
+        self.parts = schema.parts_of(model)
+        self._require(needs)
+        self.stages = self._labels("from_stage", pd.RangeIndex(model.sizes["from_stage"]))
+        schema.require_unique(self.stages, "from_stage")
+        birth_stages = self._labels("birth_stage", self.stages)
+        birth_rows = positions(birth_stages, self.stages, "birth_stage")
+        self._birth_rows = np.sort(birth_rows)
+        self._orders = {
+            "to_stage": order_like(self._labels("to_stage", self.stages), self.stages, "to_stage"),
+            "birth_stage": np.argsort(birth_rows),
+        }
+        self.ages = self._read_ages() if "age" in model.sizes else None
+
+        self.shape = (1 if self.ages is None else len(self.ages), len(self.stages))
+        self.age = Axis("age", self.ages)
+        self.stage = Axis("stage", self.stages)
+        self.to_stage = self.stage.called("to_stage")
+        self.from_stage = self.stage.called("from_stage")
+        narrowed = len(birth_rows) < len(self.stages)
+        self.birth_stage = Axis(
+            "birth_stage", self.stages[self._birth_rows] if narrowed else self.stages
+        )
+        self.newborn = self.birth_stage if newborns is None else Axis("birth_stage", None)
+        self._newborn_rule = self._read_newborns(newborns)
+        self._across = () if across is None else (across,)
+        if self._across:
+            require_choice("dim", across, schema.batch_dims(model))
+        #: Entries per member that a formula holds besides its inputs and results.
+        self.scratch = 0
+
+    def _require(self, needs: Sequence[str | None]) -> None:
+        if "total" in needs and "unsplit" not in self.parts:
+            needs = ("transition", "fertility")
+        for part in ("transition", "fertility"):
+            if part not in needs or part in self.parts:
+                continue
+            if "unsplit" in self.parts:
+                raise ValueError(
+                    f"This needs the model's {part}, but its total matrix has not been split into "
+                    f"survival and births. {_HOW_TO_SPLIT}"
+                )
+            raise ValueError(
+                f"This needs the model's {part}, and it has none. Pass {part}= to model(); "
+                "use zeros if it really is zero."
+            )
+
+    def _labels(self, dim: str, default: pd.Index) -> pd.Index:
+        labels = labels_of(self.model, dim)
+        if labels is None and self.model.sizes.get(dim, len(default)) != len(default):
+            raise ValueError(
+                f"{dim} has {self.model.sizes[dim]} entries for {len(default)} stages, and no "
+                f"labels to match them by. Add them with assign_coords({dim}=...)."
+            )
+        return default if labels is None else labels
+
+    def _read_ages(self) -> pd.Index:
+        if "unsplit" in self.parts:
+            raise ValueError(
+                "A model with ages cannot have an unsplit part, since survivors grow older and "
+                "newborns do not. Give transition and fertility separately."
+            )
+        last_age = self.model.variables.get("last_age")
+        if last_age is None or last_age.chunks is None:
+            schema.require_last_age(None if last_age is None else last_age.values)
+        given = self._labels("age", pd.RangeIndex(self.model.sizes["age"]))
+        self._orders["age"] = np.argsort(given.to_numpy())
+        return schema.checked_ages(given)
+
+    def _read_newborns(self, newborns: Any) -> str | Input:
+        if newborns is None:
+            return "each"
+        if isinstance(newborns, str | int | float | np.generic):
+            if newborns == "stable":
+                return "stable"
+            if newborns != "first" and newborns not in self.stages:
+                raise ValueError(
+                    f'newborns={shown(newborns)} is not "stable", "first", weights, or one of the '
+                    f"stages {listed(self.stages)}.{suggestion(newborns, ['stable', *self.stages])}"
+                )
+            newborns = {self.stages[0] if newborns == "first" else newborns: 1.0}
+        elif np.shape(newborns) == self._birth_rows.shape and not hasattr(newborns, "loc"):
+            newborns = pd.Series(newborns, index=self.stages[self._birth_rows])
+        weights = self.by_stage(newborns, "newborns")
+        if weights.array.chunks is None and (weights.array.values.sum(axis=-1) == 0).any():
+            raise ValueError("The newborns' weights are all zero; at least one must be positive.")
+        return weights
+
+    def by_stage(self, values: Any, name: str, ages: bool = False) -> Input:
+        """Non-negative amounts by stage, or by age and stage; labels left out count as zero.
+
+        With ``ages``, amounts that name no age are newborns at the first one.
+        """
+        array = self._labelled_amounts(values, name, ages)
+        if array.chunks is None and (array.values < 0).any():
+            raise ValueError(f"{name} has the negative value {np.nanmin(array.values):g}.")
+        if ages and self.ages is not None and "age" not in array.dims:
+            array = array.expand_dims("age" if "age" in array.coords else {"age": self.ages[:1]})
+        return self.aligned(array, name, (self.age, self.stage) if ages else (self.stage,))
+
+    def _labelled_amounts(self, values: Any, name: str, ages: bool) -> xr.DataArray:
+        if isinstance(values, Mapping):
+            values = pd.Series(values, dtype=float)
+        if isinstance(values, pd.Series):
+            return xr.DataArray(values.to_numpy(float), {"stage": values.index.to_numpy()})
+        if not isinstance(values, xr.DataArray):
+            values = np.asarray(values, dtype=float)
+            if values.ndim == 1 and ages and self.ages is not None and len(self.stages) == 1:
+                values = values[:, None]
+            if not 1 <= values.ndim <= 1 + ages:
+                raise ValueError(
+                    f"{name} has shape {values.shape}. Give one number per stage, a dict by "
+                    "stage, or a DataArray with a stage dim."
+                )
+            return xr.DataArray(values, dims=("age", "stage")[-values.ndim :])
+        dims = [dim for dim in values.dims if dim in ("stage", *schema.STAGE_DIMS)]
+        if not dims and len(self.stages) == 1:
+            return values.drop_vars("stage", errors="ignore").expand_dims("stage")
+        if len(dims) != 1:
+            raise ValueError(f"{name} has dims ({listed(values.dims)}); it needs one 'stage' dim.")
+        return values if dims == ["stage"] else values.rename({dims[0]: "stage"})
+
+    def aligned(self, array: xr.DataArray, name: str, axes: Sequence[Axis]) -> Input:
+        """Match an argument to the model by label.
+
+        Along ``axes``, labels that it leaves out are zero, and a dim that it lacks is repeated.
+        """
+        for axis in axes:
+            if axis.labels is None:
+                if axis.name in array.dims:
+                    raise ValueError(f"{name} has an {axis.name} dim, but the model has none.")
+                array = array.drop_vars(axis.name, errors="ignore").expand_dims(axis.name)
+                continue
+            if axis.name not in array.dims:
+                chosen = axis.name in array.coords
+                array = array.expand_dims(axis.name if chosen else {axis.name: axis.labels})
+            labels = labels_of(array, axis.name)
+            if labels is None and array.sizes[axis.name] != len(axis.labels):
+                raise ValueError(
+                    f"{name} has {array.sizes[axis.name]} entries along {axis.name}, "
+                    f"but the model has {len(axis.labels)}: {listed(axis.labels)}."
+                )
+            if labels is not None and not labels.equals(axis.labels):
+                positions(labels, axis.labels, f"The {axis.name} of {name}", "the model's")
+                array = array.reindex({axis.name: axis.labels.rename(None)}, fill_value=0)
+        core = tuple(axis.name for axis in axes)
+        for dim in (dim for dim in array.dims if dim not in core):
+            array = self._match_batch(array, name, dim)
+        return Input(array.transpose(..., *core).astype(float), core)
+
+    def _match_batch(self, array: xr.DataArray, name: str, dim: Hashable) -> xr.DataArray:
+        if dim in ("stage", *schema.MODEL_DIMS):
+            raise ValueError(f"{name} cannot have the dim {dim!r}; it has ({listed(array.dims)}).")
+        own, models = labels_of(array, dim), labels_of(self.model, dim)
+        if own is not None and models is not None:
+            return array.isel({dim: order_like(own, models, f"The {dim} of {name}", "the model's")})
+        if self.model.sizes.get(dim, array.sizes[dim]) != array.sizes[dim]:
+            raise ValueError(
+                f"{name} has {array.sizes[dim]} entries along {dim}, "
+                f"but the model has {self.model.sizes[dim]}."
+            )
+        return array
+
+    def position(self, stage: Hashable, name: str) -> int:
+        return int(positions(pd.Index([stage]), self.stages, name)[0])
+
+    def cohort_ages(self, max_age: float | None, first_age: float | None = None) -> pd.Index:
+        """The ages over which to follow a cohort, spaced as the model's and going on past them."""
+        ages = pd.RangeIndex(1) if self.ages is None else self.ages
+        step = ages[1] - ages[0] if len(ages) > 1 else 1
+        if first_age is not None:
+            ages = ages - ages[0] + first_age
+        if max_age is None:
+            count = _DEFAULT_MAX_AGE + 1 if self.ages is None else len(ages)
+        elif np.isfinite(max_age) and max_age >= ages[0]:
+            count = int((max_age - ages[0]) / step + 1e-9) + 1
+        else:
+            raise ValueError(f"max_age={shown(max_age)} must be finite and at least {ages[0]}.")
+        later = ages[-1] + step * np.arange(1, count - len(ages) + 1)
+        return pd.Index(np.concatenate([ages[:count], later]))
+
+    def member_numbers(self) -> Input:
+        """A different number for every member, from which to seed its random draws."""
+        dims = [dim for dim in schema.batch_dims(self.model) if dim not in self._across]
+        shape = [self.model.sizes[dim] for dim in dims]
+        return Input(xr.DataArray(np.arange(math.prod(shape)).reshape(shape), dims=dims), ())
+
+    def times(self, steps: int) -> Axis:
+        require_count("steps", steps, least=0)
+        return Axis("time", pd.RangeIndex(steps + 1))
+
+    def array(self, formula: Callable[..., Array], field: Field, *inputs: Input) -> xr.DataArray:
+        """Label ``formula(life, *inputs)``, which sees one block of members at a time."""
+        (variable,), coords = self._run(lambda *args: [formula(*args)], [field], inputs)
+        return xr.DataArray(variable, coords, name=field.name)
+
+    def dataset(
+        self, formula: Callable[..., Sequence[Array]], fields: Sequence[Field], *inputs: Input
+    ) -> xr.Dataset:
+        """As :meth:`array`, for a formula that returns one array per field."""
+        variables, coords = self._run(formula, fields, inputs)
+        return xr.Dataset({f.name: v for f, v in zip(fields, variables, strict=True)}, coords)
+
+    def _ordered_part(self, name: str) -> xr.Variable:
+        variable = self.model.variables[name]
+        shuffled = {
+            dim: order
+            for dim, order in self._orders.items()
+            if dim in variable.dims and (order[1:] < order[:-1]).any()
+        }
+        return variable.isel(shuffled) if shuffled else variable
+
+    def _run(
+        self,
+        formula: Callable[..., Sequence[Array]],
+        fields: Sequence[Field],
+        inputs: Sequence[Input],
+    ) -> tuple[list[xr.Variable], dict[Hashable, Any]]:
+        rule = self._newborn_rule
+        inputs = [*inputs] if isinstance(rule, str) else [rule, *inputs]
+        last_age = (
+            xr.Variable((), "open") if self.ages is None else self.model.variables["last_age"]
+        )
+        variables = [
+            *map(self._ordered_part, self.parts),
+            last_age,
+            *(given.array.variable for given in inputs),
+        ]
+        core_dims = [
+            *((*self._across, "age", PARTS[name], "from_stage") for name in self.parts),
+            self._across,
+            *(given.core_dims for given in inputs),
+        ]
+        batch = {
+            dim: size
+            for variable, core in zip(variables, core_dims, strict=True)
+            for dim, size in variable.sizes.items()
+            if dim not in core
+        }
+        shape = (*(self.model.sizes[dim] for dim in self._across), *self.shape, len(self.stages))
+        unpack = _Unpacked(
+            formula, self.parts, shape, self._birth_rows, rule if isinstance(rule, str) else None
+        )
+        task = Task(unpack, core_dims, [_output(f, batch) for f in fields], self.scratch)
+        results = execute(task, variables, batch)
+        coords: dict[Hashable, Any] = {}
+        sources: list[xr.DataArray | xr.Dataset] = [*(given.array for given in inputs), self.model]
+        for source in sources:
+            coords |= _batch_coords(source, batch)
+        for result, field in zip(results, fields, strict=True):
+            result.attrs = {"long_name": field.long_name, "units": field.units}
+            coords |= {axis.name: (axis.name, _plain(axis.labels)) for axis in _kept(field)}
+        for field in fields:
+            coords.pop(field.name, None)
+        return results, coords
+
+
+@dataclass(frozen=True)
+class _Unpacked:
+    """Calls a formula on one block. It holds no Dataset, so dask can send it to workers."""
+
+    formula: Callable[..., Sequence[Array]]
+    parts: Sequence[str]
+    shape: tuple[int, ...]
+    birth_rows: Array
+    newborn_rule: Any
+
+    def __call__(self, arrays: Sequence[Array]) -> Sequence[Array]:
+        parts = {name: self._square(name, a) for name, a in zip(self.parts, arrays, strict=False)}
+        last_age, *inputs = arrays[len(self.parts) :]
+        rule = self.newborn_rule or inputs.pop(0)
+        is_open = np.broadcast_to(last_age == "open", (len(last_age), *self.shape[:-3])).ravel()
+        return self.formula(LifeCycle(parts, is_open, self.birth_rows, rule), *inputs)
+
+    def _square(self, name: str, values: Array) -> Array:
+        *leading, rows, stages = values.shape
+        if rows < stages:
+            square = np.zeros((*leading, stages, stages))
+            square[..., self.birth_rows, :] = values
+        else:
+            square = np.ascontiguousarray(values, dtype=float)
+        return np.broadcast_to(square, (len(square), *self.shape)).reshape(-1, *self.shape[-3:])
+
+
+def _kept(field: Field) -> list[Any]:
+    return [axis for axis in field.axes if isinstance(axis, Axis) and axis.labels is not None]
+
+
+def _plain(labels: pd.Index) -> Array:
+    values = labels.to_numpy()
+    return values.astype(str) if labels.inferred_type == "string" else values
+
+
+def _output(field: Field, batch: Mapping[Hashable, int]) -> Output:
+    sizes = {axis.name: len(axis.labels) for axis in _kept(field)}
+    for name in sizes.keys() & batch.keys():
+        raise ValueError(
+            f"{field.name} needs the name {name!r} for a dim of its own. "
+            f"Rename the model's with rename({name}=...)."
+        )
+    return Output(sizes, [axis is ... for axis in field.axes].index(True), field.dtype)
+
+
+def _batch_coords(
+    source: xr.Dataset | xr.DataArray, batch: Mapping[Hashable, int]
+) -> dict[Hashable, Any]:
+    coords: dict[Hashable, Any] = {}
+    for name, variable in source.coords.variables.items():
+        if name not in ("stage", *schema.MODEL_DIMS) and all(dim in batch for dim in variable.dims):
+            coords[name] = variable
+    return coords

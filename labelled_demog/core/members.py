@@ -1,0 +1,296 @@
+"""Move between models with their own stage names and the collections that hold them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .collection import STAGE_LABEL, assemble, metadata, nodes_of, select, stage_dims
+from .combine import combine, standardised
+from .frame import Frame
+from .messages import listed, require_choice
+from .schema import STAGE_DIMS, batch_dims, parts_of
+
+
+def collect(
+    models: Mapping[Any, xr.Dataset] | Sequence[xr.Dataset], metadata: Any = None
+) -> xr.DataTree:
+    """Gather single models whose stages differ into a collection.
+
+    Every analysis takes a collection. Models that share their stages are simpler to hold in one
+    Dataset, from :func:`combine`.
+
+    Parameters
+    ----------
+    models : dict or list of models
+        The keys, or positions, label the ``population`` dim.
+    metadata : DataFrame or dict of columns, optional
+        One row per model, in the same order.
+    """
+    models = dict(models if isinstance(models, Mapping) else enumerate(models))
+    if not models:
+        raise ValueError("There are no models to collect.")
+    table = pd.DataFrame(metadata)
+    if metadata is not None and len(table) != len(models):
+        raise ValueError(f"metadata has {len(table)} rows for {len(models)} models.")
+    if set(table.index) == set(models):
+        table = table.loc[list(models)]
+    groups: dict[Any, dict[Any, xr.Dataset]] = defaultdict(dict)
+    for label, model in models.items():
+        if dims := batch_dims(Frame(model).model):
+            raise ValueError(
+                f"Model {label!r} holds several members along {listed(dims)}. "
+                "Collect single models, as from sel() or isel()."
+            )
+        model = standardised(model)
+        ages = tuple(model.indexes["age"]) if "age" in model.dims else None
+        groups[model.sizes["from_stage"], ages][label] = model
+    columns = {name: ("population", _column(table[name])) for name in table}
+    return assemble(map(_node, groups.values()), xr.Dataset(columns, {"population": list(models)}))
+
+
+def _column(values: pd.Series) -> Any:
+    if pd.api.types.is_numeric_dtype(values):
+        return (
+            values.to_numpy(float, na_value=np.nan) if values.hasnans else np.array(values.tolist())
+        )
+    return values.astype(object).fillna("").astype(str).to_numpy(object)
+
+
+def _node(models: Mapping[Any, xr.Dataset]) -> xr.Dataset:
+    numbered = {}
+    for label, model in models.items():
+        stages = model.indexes["from_stage"]
+        numbers = {dim: stages.get_indexer(model.indexes[dim]) + 1 for dim in STAGE_DIMS}
+        kept = [name for name in model.coords if name in (*model.dims, "last_age", "time_step")]
+        numbered[label] = model.drop_vars(set(model.coords) - set(kept)).assign_coords(numbers)
+    names = np.array([[str(s) for s in m["from_stage"].values] for m in models.values()], object)
+    return combine(numbered).assign_coords({STAGE_LABEL: (("population", "from_stage"), names)})
+
+
+def extract(
+    collection: xr.DataTree, mask: Any = None, /, *, dim: str | None = None, **columns: Any
+) -> xr.Dataset:
+    """Pull models with the same stages out of a collection, under their authors' stage names.
+
+    A name that repeats within a model is numbered: ``"adult"``, ``"adult (2)"``.
+
+    Parameters
+    ----------
+    collection, mask, **columns
+        As for :func:`select`.
+    dim : str, optional
+        The metadata column to stack the models along, such as a study's year. By default one
+        model has no batch dim, and several lie along ``population``.
+
+    Returns
+    -------
+    Dataset
+        An ordinary model, with the metadata as coordinates.
+    """
+    chosen = select(collection, mask, **columns)
+    table = metadata(chosen)
+    model = _one_node(chosen, table.indexes["population"])
+    labels = _label_coordinates(model)
+    named: dict[int, str] = {}
+    for label in sorted(labels, key=lambda name: model[name].size):
+        numbers = model[str(label).removesuffix("_label")].values
+        named |= dict(zip(numbers, _distinct(model[label].values[0]), strict=True))
+    names: dict[Any, Any] = {
+        d: [named[number] for number in model[d].values] for d in stage_dims(model)
+    }
+    columns = {
+        str(name): column for name, column in table.variables.items() if name not in model.data_vars
+    }
+    model = model.drop_vars(labels).assign_coords(names).assign_coords(columns)
+    model = _without_empty_parts(model)
+    if dim is None:
+        return model.squeeze("population") if model.sizes["population"] == 1 else model
+    require_choice("dim", dim, list(table.variables))
+    keys = table[dim].to_index()
+    if not keys.is_unique:
+        varying = [name for name in table.data_vars if table[name].to_index().nunique() > 1]
+        raise ValueError(
+            f"Several models have {dim} {listed(keys[keys.duplicated()].unique())}. "
+            f"Narrow the choice; they differ in {listed(varying)}."
+        )
+    return model.swap_dims(population=dim).sortby(dim)
+
+
+def _label_coordinates(node: xr.Dataset) -> list[str]:
+    return [f"{dim}_label" for dim in stage_dims(node) if f"{dim}_label" in node.coords]
+
+
+def _one_node(collection: xr.DataTree, populations: pd.Index) -> xr.Dataset:
+    """The given populations, in order, provided that their stages are the same."""
+    nodes = nodes_of(collection)
+    kinds = {
+        tuple(row)
+        for node in nodes.values()
+        for label in sorted(_label_coordinates(node), key=lambda name: node[name].size)[-1:]
+        for row in node[label].transpose("population", ...).values
+    }
+    if len(nodes) == 1 and len(kinds) <= 1:
+        (node,) = nodes.values()
+        return node.sel(population=populations).transpose("population", ...)
+    first, second, *_ = [*sorted(kinds), ("other ages",), ()]
+    raise ValueError(
+        f"The models differ in their stages, such as [{listed(first)}] and [{listed(second)}]. "
+        "Narrow the choice, or keep them as a collection with select()."
+    )
+
+
+def _distinct(names: Any) -> list[str]:
+    seen: Counter[str] = Counter()
+    distinct: list[str] = []
+    for position, name in enumerate(names, start=1):
+        name = label = str(name) or str(position)
+        while label in distinct or (seen[name] and label in names):
+            seen[name] += 1
+            label = f"{name} ({seen[name] + 1})"
+        distinct.append(label)
+    return distinct
+
+
+def _without_empty_parts(model: xr.Dataset) -> xr.Dataset:
+    """Drop the parts that were there only for the sake of other models in the node."""
+    if any(model[name].chunks is not None for name in parts_of(model)):
+        return model
+    empty = [
+        name for name in ("clonal", "fission") if name in model and not model[name].values.any()
+    ]
+    if "unsplit" in model:
+        rest = [name for name in parts_of(model) if name != "unsplit"]
+        if all(np.isnan(model[name].values).all() or name in empty for name in rest):
+            empty = rest
+        elif not model["unsplit"].values.any() and not any(
+            model[name].isnull().any() for name in rest
+        ):
+            empty.append("unsplit")
+    return model.drop_vars(empty)
+
+
+def mean_model(
+    model: xr.Dataset | xr.DataTree,
+    by: str | Sequence[str] = (),
+    *,
+    dim: str = "population",
+) -> Any:
+    """The entry-by-entry mean of the models in each group.
+
+    A rate that is missing from any member is missing from the mean.
+
+    Parameters
+    ----------
+    model : Dataset or collection
+    by : str or list of str
+        The coordinates along ``dim``, or metadata columns, that define the groups. Members of a
+        collection are also kept apart by their stage names and their time step.
+    dim : str
+        The dim to average along.
+
+    Returns
+    -------
+    Dataset or collection
+        One model per group, with the count in ``models_averaged`` and the metadata on which the
+        whole group agrees. A Dataset with no ``by`` loses ``dim``.
+    """
+    keys = [by] if isinstance(by, str) else list(by)
+    if isinstance(model, xr.DataTree):
+        return _mean_of_collection(model, keys)
+    model = Frame(model).model
+    require_choice("dim", dim, batch_dims(model))
+    table = pd.DataFrame(
+        {name: coord.values for name, coord in model.coords.items() if coord.dims == (dim,)},
+        index=range(model.sizes[dim]),
+    )
+    for key in keys:
+        require_choice("by", key, table.columns)
+    groups = _groups(table, keys)
+    agreed = _agreed(table.drop(columns=[dim], errors="ignore"), groups)
+    for name in {"last_age", "time_step"} & set(table):
+        if (table[name].groupby(groups).nunique() > 1).any():
+            raise ValueError(f"Models that differ in {name} cannot be averaged. Add it to by=.")
+    means = _mean_parts(model, dim, groups)
+    means = means.assign_coords({name: (dim, _column(agreed[name])) for name in agreed})
+    if not keys:
+        return means.squeeze(dim)
+    return means.swap_dims({dim: keys[0]}) if len(keys) == 1 and keys != [dim] else means
+
+
+def _groups(table: pd.DataFrame, keys: Sequence[Hashable]) -> Any:
+    """Each row's group, numbered in order of first appearance."""
+    if not keys:
+        return np.zeros(len(table), int)
+    return table.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
+
+
+def _agreed(table: pd.DataFrame, groups: Any) -> pd.DataFrame:
+    """Each group's size and its values, blank where its members differ."""
+    grouped = table.groupby(groups)
+    agreed = (
+        grouped.first().where(grouped.nunique(dropna=False) == 1)
+        if table.shape[1]
+        else pd.DataFrame()
+    )
+    return agreed.dropna(axis="columns", how="all").assign(models_averaged=np.bincount(groups))
+
+
+def _mean_parts(model: xr.Dataset, dim: str, groups: Any) -> xr.Dataset:
+    parts = model[parts_of(model)]
+    parts = parts.drop_vars([name for name, coord in parts.coords.items() if dim in coord.dims])
+    members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+
+    def mean(variable: xr.Variable) -> xr.Variable:
+        if dim not in variable.dims:
+            return variable
+        pieces = [
+            variable.isel({dim: at}).mean(dim, skipna=False, keep_attrs=True) for at in members
+        ]
+        return xr.Variable.concat(pieces, dim)
+
+    means = {name: mean(parts[name].variable) for name in parts}
+    if "unsplit" in means:
+        # A part missing from one member is missing from the mean, so its known share moves here.
+        for name in parts_of(model)[:-1]:
+            known = mean(parts[name].fillna(0).variable)
+            moved = xr.DataArray(known.where(means[name].isnull(), 0), parts[name].coords)
+            if "birth_stage" in moved.dims:
+                moved = moved.rename(birth_stage="to_stage")
+            moved = moved.reindex(to_stage=parts["to_stage"], fill_value=0)
+            means["unsplit"] = (means["unsplit"] + moved.variable).copy()
+        means["unsplit"].attrs = parts["unsplit"].attrs
+    return xr.Dataset(means, parts.coords, model.attrs)
+
+
+def _mean_of_collection(collection: xr.DataTree, keys: Sequence[Hashable]) -> xr.DataTree:
+    table = metadata(collection).to_dataframe()
+    for key in keys:
+        require_choice("by", key, table.columns)
+    nodes = nodes_of(collection)
+    kinds = pd.Series("", table.index, dtype=object)
+    for name, node in nodes.items():
+        traits = [
+            node[n].broadcast_like(node["population"])
+            for n in (STAGE_LABEL, "time_step", "last_age")
+            if n in node.coords
+        ]
+        rows = zip(
+            *(trait.transpose("population", ...).values.tolist() for trait in traits), strict=True
+        )
+        kinds.loc[node["population"].values] = [repr((name, row)) for row in rows]
+    groups = pd.Series(_groups(table.assign(_kind=kinds), [*keys, "_kind"]), table.index)
+    means = []
+    for node in nodes.values():
+        own = groups.loc[node["population"].values].to_numpy()
+        labels, first = np.unique(own, return_index=True)
+        coords = node.isel(population=first).assign_coords(population=labels).coords
+        means.append(_mean_parts(node, "population", own).assign_coords(coords))
+    agreed = _agreed(table, groups.to_numpy())
+    columns = {name: ("population", _column(agreed[name])) for name in agreed}
+    return assemble(
+        means, xr.Dataset(columns, {"population": np.arange(len(agreed))}, collection.attrs)
+    )

@@ -1,0 +1,56 @@
+"""The wording that errors and warnings share."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+_MOST_LISTED = 12
+
+
+def shown(label: Any) -> str:
+    """A label as the user typed it, without numpy's wrapping."""
+    return repr(label.item() if isinstance(label, np.generic) else label)
+
+
+def listed(labels: Iterable[Any], most: int = _MOST_LISTED) -> str:
+    names = [shown(label) for label in labels]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(wrong: Any, choices: Iterable[Any]) -> str:
+    by_text = {str(choice).lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(wrong).lower().strip(), by_text, n=1)
+    return f" Did you mean {shown(by_text[close[0]])}?" if close else ""
+
+
+def require_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    """Refuse ``value`` unless it is among ``choices``, which the error lists."""
+    if not (np.ndim(value) == 0 and value in list(choices)):
+        raise ValueError(
+            f"{name}={shown(value)} is not one of {listed(choices, 40)}."
+            + suggestion(value, choices)
+        )
+
+
+def require_count(name: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name}={shown(value)} must be a whole number of at least {least}.")
+
+
+def require_share(name: str, value: Any) -> None:
+    if not np.all((np.asarray(value) > 0) & (np.asarray(value) < 1)):
+        raise ValueError(f"{name}={shown(value)} must lie strictly between 0 and 1.")
+
+
+def warn(message: str) -> None:
+    """Warn at the first caller outside this package."""
+    package = __name__.partition(".")[0]
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

@@ -1,0 +1,153 @@
+"""The names in a model, and the rules that its labels obey."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .messages import listed, shown, suggestion
+
+#: Each part of the projection matrix, with the dim of its rows. Columns are ``from_stage``.
+PARTS = {
+    "transition": "to_stage",
+    "fertility": "birth_stage",
+    "clonal": "birth_stage",
+    "fission": "to_stage",
+    "unsplit": "to_stage",
+}
+STAGE_DIMS = ("to_stage", "from_stage", "birth_stage")
+MODEL_DIMS = ("age", *STAGE_DIMS)
+LAST_AGES = ("open", "closed")
+
+PROBABILITY = DIMENSIONLESS = "1"
+STEPS = "time steps"
+SQUARED_STEPS = "time steps^2"
+PER_STEP = "per time step"
+OFFSPRING = "offspring"
+INDIVIDUALS = "individuals"
+
+PART_ATTRS = {
+    "transition": {"long_name": "probability of surviving and moving", "units": PROBABILITY},
+    "fertility": {"long_name": "sexual newborns at the next census", "units": OFFSPRING},
+    "clonal": {"long_name": "clonal newborns at the next census", "units": OFFSPRING},
+    "fission": {"long_name": "extra copies that keep the parent's age", "units": INDIVIDUALS},
+    "unsplit": {"long_name": "total matrix less its known parts", "units": INDIVIDUALS},
+}
+LAST_AGE_MEANING = (
+    'last_age="open" (the last rates hold for ever) or "closed" (nobody is alive after it)'
+)
+
+
+def parts_of(model: xr.Dataset) -> list[str]:
+    return [name for name in PARTS if name in model.variables]
+
+
+def batch_dims(model: xr.Dataset) -> list[Hashable]:
+    """The dims along which a model holds several members, in the order of its variables."""
+    names = [*parts_of(model), *(n for n in ("last_age", "time_step") if n in model.variables)]
+    dims = (dim for name in names for dim in model.variables[name].dims)
+    return [dim for dim in dict.fromkeys(dims) if dim not in MODEL_DIMS]
+
+
+def labels_of(labelled: xr.Dataset | xr.DataArray, dim: Hashable) -> pd.Index | None:
+    """The labels along ``dim``, or None if it has none."""
+    coordinate = labelled.coords.variables.get(dim)
+    return None if coordinate is None or coordinate.ndim != 1 else coordinate.to_index()
+
+
+def require_unique(labels: pd.Index, place: str) -> None:
+    if not labels.is_unique:
+        raise ValueError(
+            f"{place} repeats {listed(labels[labels.duplicated()].unique())}. "
+            "Give each a label of its own."
+        )
+
+
+def positions(wanted: pd.Index, among: pd.Index, place: str, known: str = "the stages") -> Any:
+    """Where each of ``wanted`` stands in ``among``; an error names those that are not there."""
+    if wanted.equals(among):
+        return np.arange(len(among))
+    require_unique(wanted, place)
+    found = among.get_indexer(wanted)
+    if (found < 0).any():
+        unknown = wanted[found < 0]
+        raise ValueError(
+            f"{place} has {listed(unknown)}, but {known} are {listed(among)}."
+            + (suggestion(unknown[0], among) or " Labels must match exactly.")
+        )
+    return found
+
+
+def order_like(labels: pd.Index, standard: pd.Index, place: str, known: str = "the stages") -> Any:
+    """The positions that put ``labels`` in the order of ``standard``, which they must match."""
+    found = positions(labels, standard, place, known)
+    if len(labels) < len(standard):
+        raise ValueError(
+            f"{place} lacks {listed(standard.difference(labels, sort=False))}: "
+            f"{known} are {listed(standard)}, and all are needed."
+        )
+    return np.argsort(found)
+
+
+def checked_ages(ages: pd.Index) -> pd.Index:
+    """Ages in order, which must be numbers one projection step apart."""
+    if not pd.api.types.is_numeric_dtype(ages) or not len(ages) or ages.hasnans:
+        raise ValueError(
+            f"Ages must be one or more numbers, not [{listed(ages)}]. Give an open class such "
+            'as "5+" as 5, with last_age="open".'
+        )
+    require_unique(ages, "age")
+    ages = ages if ages.is_monotonic_increasing else ages.sort_values()
+    gaps = np.diff(ages.to_numpy())
+    uneven = np.flatnonzero(abs(gaps - gaps[:1]) > 1e-6 * gaps[:1])
+    if uneven.size:
+        at = uneven[0]
+        raise ValueError(
+            f"Ages are unevenly spaced: {shown(ages[at])} is followed by {shown(ages[at + 1])}, "
+            f"but the first step is {gaps[0]:g}. Each age must be one projection step after the "
+            "one before, so fill in missing ages or regroup an abridged table."
+        )
+    return ages
+
+
+def require_last_age(last_age: Any) -> None:
+    if last_age is None:
+        raise ValueError(
+            f"A model with ages must say what follows the last one: {LAST_AGE_MEANING}. Pass it "
+            "to model(), or add it to a Dataset with assign_coords(last_age=...)."
+        )
+    wrong = [value for value in set(np.ravel(last_age).tolist()) if value not in LAST_AGES]
+    if wrong:
+        raise ValueError(f"last_age is {shown(wrong[0])}; it must be {LAST_AGE_MEANING}.")
+
+
+def with_stage_dims(model: Any) -> xr.Dataset:
+    """Check that ``model`` is one, and restore any stage dim that a selection dropped."""
+    if not isinstance(model, xr.Dataset):
+        raise TypeError(
+            f"Expected a model, which is an xarray.Dataset, not {type(model).__name__}. "
+            "Build one with model(transition=..., fertility=...) or model(projection=...)."
+        )
+    parts = parts_of(model)
+    if not parts:
+        raise ValueError(
+            f"This Dataset is not a model: it has none of {listed(PARTS)}, "
+            f"only [{listed(model.data_vars)}]."
+        )
+    sizes = model.sizes
+    for dim in STAGE_DIMS:
+        if dim not in sizes and dim in model.coords and model[dim].ndim == 0:
+            users = [name for name in parts if dim in (PARTS[name], "from_stage")]
+            bare, label = model.drop_vars(dim), [model[dim].item()]
+            model = bare.assign({name: bare[name].expand_dims(dim) for name in users})
+            model = model.assign_coords({dim: label})
+    for name in parts:
+        dims = model.variables[name].dims
+        if {dim for dim in dims if dim in STAGE_DIMS} != {PARTS[name], "from_stage"}:
+            raise ValueError(
+                f"{name} has dims ({listed(dims)}); its stage dims must be "
+                f"{PARTS[name]!r} and 'from_stage'."
+            )
+    return model

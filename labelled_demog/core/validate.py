@@ -1,0 +1,71 @@
+"""Refuse rates that cannot be right, naming the place and the likely cause."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .messages import shown
+from .schema import parts_of
+
+_ANYWAY = "Pass validate=False to accept it as it is."
+
+
+def place(array: xr.DataArray, where: Any) -> tuple[dict[Any, int], str]:
+    """The position of the first True in ``where``, and that position in the array's labels."""
+    at = dict(zip(array.dims, map(int, np.argwhere(np.asarray(where))[0]), strict=True))
+    return at, ", ".join(f"{dim}={shown(array[dim].values[i])}" for dim, i in at.items())
+
+
+def validate_rates(model: xr.Dataset) -> None:
+    """Check a model's values. Lazy ones are left to ``check``, which does not compute them."""
+    for name in parts_of(model):
+        if name != "unsplit":
+            require_non_negative(model[name], name)
+    if "transition" in model and model["transition"].chunks is None:
+        _require_survival(model["transition"])
+
+
+def require_non_negative(rates: xr.DataArray, name: str) -> None:
+    if rates.chunks is None and (wrong := (rates.values < 0) | np.isinf(rates.values)).any():
+        at, where = place(rates, wrong)
+        raise ValueError(
+            f"{name} is {rates[at].item():g} at {where}, but rates must be finite and not "
+            f"negative. Write a missing value as NaN. {_ANYWAY}"
+        )
+
+
+def _above_one(matrices: Any) -> Any:
+    """Whether each column sums to more than 1 by more than printing its entries could explain."""
+    excess = np.nansum(matrices, axis=-2) - 1
+    if not (excess > 1e-9).any():
+        return excess > 1e-9
+    entries = (matrices > 0).sum(axis=-2)
+    two_decimals = ~(abs(matrices - matrices.round(2)) > 1e-9).any(axis=-2)
+    return excess > np.maximum(entries * 0.0005, two_decimals * (entries - 1) * 0.005) + 1e-9
+
+
+def _require_survival(transition: xr.DataArray) -> None:
+    transition = transition.transpose(..., "to_stage", "from_stage")
+    wrong = _above_one(transition.values)
+    if not wrong.any():
+        return
+    survival = transition.sum("to_stage")
+    at, where = place(survival, wrong)
+    positive = transition.values[transition.values > 0]
+    if not _above_one(transition.values.mT).any():
+        cause = (
+            "Its rows sum to at most 1, so it looks transposed: columns must be the stage moved "
+            "from, and rows the stage moved to."
+        )
+    elif np.mean(positive > 1) > 0.5 and not _above_one(transition.values / 100).any():
+        cause = "Its entries look like percentages: divide them by 100."
+    else:
+        cause = (
+            "If the matrix includes offspring, pass them as fertility=, or pass the whole matrix "
+            "as projection=."
+        )
+    raise ValueError(
+        f"Survival, a column's sum in transition, is {survival[at].item():.6g} at {where}, which "
+        f"is above 1. {cause} {_ANYWAY}"
+    )
