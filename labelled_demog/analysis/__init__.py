@@ -1,0 +1,1 @@
+"""Demographic quantities, one topic a file, each written once for every kind of model."""

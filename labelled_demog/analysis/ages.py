@@ -1,0 +1,100 @@
+"""How old the individuals in each stage are (Cochran and Ellner 1992)."""
+
+import numpy as np
+import xarray as xr
+
+from ..core.collection import over_collections
+from ..core.frame import Axis, Field, Frame, Newborns
+from ..core.schema import DIMENSIONLESS, SQUARED_STEPS, STEPS
+from ..kernels import Array
+from ..kernels.life_cycle import LifeCycle
+from ..kernels.products import ratio, row_sums, times
+from .generations import cohort_moments
+
+
+def _stable_ages(life: LifeCycle, length: int) -> tuple[Array, Array, Array]:
+    """The distribution ``[member, age, stage]``, mean and variance of age within each stage."""
+    offspring = life.at_birth(life.offspring_of(life.renewal.structure))
+    moments = life.discounted.moments(offspring).by_stage()
+    by_age = life.discounted.follow(offspring[:, 0], length)
+    return ratio(by_age, moments.count[:, None]), moments.mean, moments.variance
+
+
+def _stable_ages_of_every_stage(life: LifeCycle, length: int) -> tuple[Array, ...]:
+    """Stages absent from the stable structure take their ages from a model of themselves alone."""
+    results = _stable_ages(life, length)
+    absent = (life.renewal.structure == 0).all(axis=1)
+    members = np.flatnonzero(absent.any(axis=1))
+    if not members.size:
+        return results
+    absent = absent[members]
+    among = (absent[:, :, None] & absent[:, None, :])[:, None]
+    parts = {name: np.where(among, part[members], 0.0) for name, part in life.parts.items()}
+    rest = LifeCycle(parts, life.is_open[members], life.birth_rows, "each")
+    for result, found in zip(results, _stable_ages_of_every_stage(rest, length), strict=True):
+        mask = absent if found.ndim == 2 else absent[:, None]
+        result[members] = np.where(mask, found, result[members])
+    return results
+
+
+@over_collections
+def stable_ages(
+    model: xr.Dataset, *, max_age: float | None = None, first_age: float | None = None
+) -> xr.Dataset:
+    """The ages of a population at its stable structure, overall and within each stage.
+
+    Those of age x are λ⁻ˣ Cˣ B w (Cochran and Ellner 1992, eqs. 22 to 24 and 31). Stages absent
+    from the stable structure get their own long-run ages (Appendix 5). The mean and variance are
+    exact, whatever ``max_age`` is. It and ``first_age`` are as for :func:`life_table`.
+
+    Returns
+    -------
+    Dataset
+        ``age_distribution`` by ``age``; ``age_in_stage`` by ``age, stage``, the share of the stage
+        that has each age; and ``mean_age`` and ``age_variance`` by ``stage``, in steps from
+        ``first_age`` (0 by default).
+    """
+    frame = Frame(model, "transition", "fertility")
+    age = Axis("age", ages := frame.cohort_ages(max_age, first_age))
+    length = len(ages)
+
+    def formula(life: LifeCycle) -> tuple[Array, ...]:
+        within, mean, spread = _stable_ages_of_every_stage(life, length)
+        overall = row_sums(times(within, life.renewal.structure.sum(axis=1, keepdims=True)))
+        return overall, within, mean + (first_age or 0), spread
+
+    fields = [
+        Field("age_distribution", "stable share of the population", DIMENSIONLESS, (..., age)),
+        Field("age_in_stage", "stable share of the stage", DIMENSIONLESS, (..., age, frame.stage)),
+        Field("mean_age", "mean age in the stage", STEPS, (..., frame.stage)),
+        Field("age_variance", "variance of age in the stage", SQUARED_STEPS, (..., frame.stage)),
+    ]
+    return frame.dataset(formula, fields)
+
+
+@over_collections
+def age_of_residence(
+    model: xr.Dataset, *, newborns: Newborns = None, first_age: float = 0
+) -> xr.Dataset:
+    """The mean and variance of the ages at which a cohort is in each ``stage``.
+
+    Cochran and Ellner (1992), eqs. 29 and 30. Unlike :func:`stable_ages` it does not depend on λ.
+    It is NaN for a stage that the cohort never reaches.
+
+    Returns
+    -------
+    Dataset, per ``birth_stage`` unless ``newborns`` mixes them
+        ``residence_age`` and ``residence_age_variance``.
+    """
+    frame = Frame(model, "transition", newborns=newborns)
+
+    def formula(life: LifeCycle) -> tuple[Array, Array]:
+        moments = cohort_moments(life).by_stage()
+        return moments.mean + first_age, moments.variance
+
+    axes = (frame.newborn, ..., frame.stage)
+    fields = [
+        Field("residence_age", "mean age of residence in the stage", STEPS, axes),
+        Field("residence_age_variance", "variance of the age of residence", SQUARED_STEPS, axes),
+    ]
+    return frame.dataset(formula, fields)

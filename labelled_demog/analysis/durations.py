@@ -1,0 +1,115 @@
+"""Where a life is spent: survivorship and stage durations (Steiner et al. 2012)."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.collection import over_collections
+from ..core.frame import Axis, Field, Frame, Newborns
+from ..core.messages import listed
+from ..core.schema import PROBABILITY, SQUARED_STEPS, STEPS
+from ..kernels import Array
+from ..kernels.chain import variance
+from ..kernels.life_cycle import LifeCycle
+from ..kernels.products import times
+from .trait import warn_of_fission
+
+
+@over_collections
+def survivorship(
+    model: xr.Dataset,
+    *,
+    max_age: float | None = None,
+    from_age: float | None = None,
+    newborns: Newborns = None,
+) -> xr.DataArray:
+    """L(a), the probability of being alive in each stage at each age.
+
+    L(0) = I and L(a + 1) = T(a) L(a) (Steiner et al. 2012, eq. 4). With fission it is the expected
+    number of copies (Cochran and Ellner 1992, eq. 2a).
+
+    Parameters
+    ----------
+    model : Dataset or collection
+    max_age : number, optional
+        The last age to report: by default the model's last, or 100 if it has no ages.
+    from_age : number, optional
+        Condition on being alive at this age, which gives L(a + x | a) with ``from_stage`` in place
+        of ``birth_stage``.
+    newborns : optional
+        Average over birth stages: ``"stable"``, ``"first"``, a stage label, or weights.
+
+    Returns
+    -------
+    DataArray with dims ``age, to_stage, birth_stage``
+    """
+    frame = Frame(model, "transition", newborns=newborns)
+    ages = frame.cohort_ages(max_age)
+    first, start = starting_point(frame, ages, from_age)
+    length = len(ages) - first
+
+    def formula(life: LifeCycle) -> Array:
+        cohort = life.newborns[..., 0, :] if from_age is None else life.each_stage[:, 0]
+        return np.moveaxis(life.cohort.follow(cohort, length, first), 0, -1)
+
+    axes = (..., Axis("age", ages[first:]), frame.to_stage, start)
+    return frame.array(
+        formula, Field("survivorship", "probability of being alive in the stage", PROBABILITY, axes)
+    )
+
+
+def starting_point(frame: Frame, ages: pd.Index, from_age: float | None) -> tuple[int, Axis]:
+    """The position among ``ages`` at which cohorts start, and the axis that tells them apart."""
+    if from_age is None:
+        return 0, frame.newborn
+    if frame.newborn.labels is None:
+        raise ValueError("Give either from_age or newborns: newborns start at the first age.")
+    found = np.flatnonzero(np.isclose(ages, from_age))
+    if not found.size:
+        raise ValueError(
+            f"from_age={from_age} is not among the ages up to max_age: {listed(ages)}."
+        )
+    return int(found[0]), frame.from_stage
+
+
+def _matrix_field(frame: Frame, name: str, long_name: str, units: str) -> Field:
+    return Field(name, long_name, units, (..., frame.age, frame.to_stage, frame.from_stage))
+
+
+@over_collections
+def stage_duration(model: xr.Dataset) -> xr.DataArray:
+    """N(a), the time still to be spent in ``to_stage`` by one now in ``[age,] from_stage``.
+
+    N(a) = I + N(a + 1) T(a), or (I − T)⁻¹ without ages (Steiner et al. 2012, eq. 6). The current
+    step counts. An entry is inf if a stage that never dies out lies on the way. With fission it is
+    the time spent by all copies together.
+
+    Examples
+    --------
+    >>> swan = ld.stage_duration(ld.datasets.load("swan"))
+    >>> swan.sel(age=0, from_stage="immature").values.round(1)
+    array([4.4, 2.1, 1.3, 2.7, 1.7])
+    """
+    frame = Frame(model, "transition")
+    field = _matrix_field(frame, "stage_duration", "expected time in the stage", STEPS)
+    return frame.array(lambda life: np.moveaxis(life.cohort.future(life.each_stage), 0, -2), field)
+
+
+@over_collections
+def stage_duration_variance(model: xr.Dataset) -> xr.DataArray:
+    """The variance among individuals of the times whose mean is :func:`stage_duration`.
+
+    Without ages it is (2 diag(N) − I) N − N ∘ N. It is undefined with fission.
+    """
+    frame = Frame(model, "transition")
+    warn_of_fission(frame, "The variance of stage duration")
+
+    def formula(life: LifeCycle) -> Array:
+        mean = life.individual.future(life.each_stage)
+        mean_square = life.individual.future(times(life.each_stage, 2 * mean - 1))
+        return np.moveaxis(variance(mean_square, mean), 0, -2)
+
+    field = _matrix_field(
+        frame, "stage_duration_variance", "variance of the time in the stage", SQUARED_STEPS
+    )
+    return frame.array(formula, field)

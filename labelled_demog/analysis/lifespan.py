@@ -1,0 +1,194 @@
+"""How long individuals live, and where they die. All of it is undefined with fission."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.collection import over_collections
+from ..core.frame import Axis, Field, Frame, Newborns
+from ..core.messages import require_count, require_share
+from ..core.schema import PROBABILITY, SQUARED_STEPS, STEPS
+from ..kernels import Array
+from ..kernels.chain import over_ages, variance
+from ..kernels.horizon import steps_until_below
+from ..kernels.life_cycle import LifeCycle, shared
+from ..kernels.products import inner, row_sums, times
+from .durations import starting_point
+from .trait import Trait, warn_of_fission
+
+
+@shared
+def remaining_life(life: LifeCycle) -> Array:
+    return life.individual.future(life.ones)
+
+
+@shared
+def mean_square_life(life: LifeCycle) -> Array:
+    return life.individual.future(2 * remaining_life(life) - 1)
+
+
+@shared
+def life_at_birth(life: LifeCycle) -> Array:
+    return inner(remaining_life(life), life.newborns)
+
+
+@shared
+def variance_at_birth(life: LifeCycle) -> Array:
+    return variance(inner(mean_square_life(life), life.newborns), life_at_birth(life))
+
+
+@shared
+def dying(life: LifeCycle) -> Array:
+    """The probability that a newborn dies in each age and stage."""
+    return times(life.individual.occupancy(life.newborns), life.deaths)
+
+
+LIFE_EXPECTANCY = Trait("life_expectancy", "life expectancy at birth", STEPS, life_at_birth)
+LIFESPAN_VARIANCE = Trait(
+    "lifespan_variance", "variance of lifespan", SQUARED_STEPS, variance_at_birth
+)
+LONGEVITY = Trait(
+    "longevity",
+    "age by which 99% have died",
+    STEPS,
+    lambda life: steps_until_below(life.individual, life.newborns, 0.01),
+    is_age=True,
+)
+
+
+def _at_birth_or_remaining(
+    model: xr.Dataset,
+    newborns: Newborns,
+    trait: Trait,
+    long_name: str,
+    remaining: Callable[[LifeCycle], Array],
+) -> xr.DataArray:
+    frame = Frame(model, "transition", newborns=newborns)
+    warn_of_fission(frame, trait.name)
+    if newborns is not None:
+        return trait.array(frame)
+    return frame.array(
+        remaining, Field(trait.name, long_name, trait.units, (..., frame.age, frame.from_stage))
+    )
+
+
+@over_collections
+def life_expectancy(model: xr.Dataset, *, newborns: Newborns = None) -> xr.DataArray:
+    """The expected number of steps left, this one included, from each ``[age,] from_stage``.
+
+    It is a column sum of :func:`stage_duration` (Cochran and Ellner 1992, eq. 3), so it is at least
+    1, and inf from the stages that can reach an immortal class.
+
+    Parameters
+    ----------
+    model : Dataset or collection
+    newborns : optional
+        Give one value at birth instead, for ``"stable"``, ``"first"``, a stage label, or weights.
+
+    Examples
+    --------
+    >>> myrsine = ld.life_expectancy(ld.datasets.load("myrsine"))
+    >>> myrsine.sel(from_stage=["seedling", "sucker"]).values.round(2)
+    array([23.51, 38.29])
+    """
+    return _at_birth_or_remaining(
+        model, newborns, LIFE_EXPECTANCY, "remaining life expectancy", remaining_life
+    )
+
+
+@over_collections
+def lifespan_variance(model: xr.Dataset, *, newborns: Newborns = None) -> xr.DataArray:
+    """The variance of the remaining lifespan whose mean is :func:`life_expectancy`.
+
+    It is 1ᵀ(I + T)(I − T)⁻² less the squared mean (Cochran and Ellner 1992, eq. 5). With
+    ``newborns`` it includes the variance between birth stages. It is NaN where survival above 1
+    would make it negative.
+    """
+    return _at_birth_or_remaining(
+        model,
+        newborns,
+        LIFESPAN_VARIANCE,
+        "variance of remaining lifespan",
+        lambda life: variance(mean_square_life(life), remaining_life(life)),
+    )
+
+
+@over_collections
+def lifespan_distribution(
+    model: xr.Dataset,
+    *,
+    max_lifespan: int = 100,
+    from_age: float | None = None,
+    newborns: Newborns = None,
+) -> xr.DataArray:
+    """The probability of living exactly 1, 2, … ``max_lifespan`` more steps.
+
+    Cochran and Ellner (1992), eq. 4. What the values lack of summing to 1 is the chance of living
+    longer. ``from_age`` and ``newborns`` are as for :func:`survivorship`.
+
+    Returns
+    -------
+    DataArray with dims ``birth_stage, lifespan``
+    """
+    require_count("max_lifespan", max_lifespan)
+    frame = Frame(model, "transition", newborns=newborns)
+    warn_of_fission(frame, "The distribution of lifespan")
+    first, start = starting_point(frame, frame.cohort_ages(from_age), from_age)
+
+    def formula(life: LifeCycle) -> Array:
+        cohort = life.newborns[..., 0, :] if from_age is None else life.each_stage[:, 0]
+        alive = life.individual.follow(cohort, max_lifespan, first)
+        return row_sums(times(alive, over_ages(life.deaths, max_lifespan, first)))
+
+    axes = (start, ..., Axis("lifespan", pd.RangeIndex(1, max_lifespan + 1)))
+    return frame.array(
+        formula,
+        Field("lifespan_distribution", "probability of this remaining lifespan", PROBABILITY, axes),
+    )
+
+
+@over_collections
+def longevity(
+    model: xr.Dataset,
+    quantile: float | Sequence[float] = 0.99,
+    *,
+    newborns: Newborns = None,
+    first_age: float = 0,
+) -> xr.DataArray:
+    """The first age by which the share ``quantile`` of a cohort has died.
+
+    No age is too great; the result is inf if that share never dies. A list of quantiles adds a
+    ``quantile`` dim. There is one value per ``birth_stage`` unless ``newborns`` mixes them.
+    """
+    require_share("quantile", quantile)
+    frame = Frame(model, "transition", newborns=newborns)
+    warn_of_fission(frame, "longevity")
+    shares = np.atleast_1d(quantile)
+
+    def formula(life: LifeCycle) -> Array:
+        ages = [steps_until_below(life.individual, life.newborns, 1 - share) for share in shares]
+        return np.stack(ages, axis=-1) + first_age
+
+    axes = (frame.newborn, ..., Axis("quantile", pd.Index(shares) if np.ndim(quantile) else None))
+    return frame.array(
+        formula, Field("longevity", "age by which the quantile has died", STEPS, axes)
+    )
+
+
+@over_collections
+def stage_at_death(model: xr.Dataset, *, newborns: Newborns = None) -> xr.DataArray:
+    """The probability that a newborn is last seen alive in each ``stage``.
+
+    The values sum to less than 1 if some individuals never die.
+    """
+    frame = Frame(model, "transition", newborns=newborns)
+    warn_of_fission(frame, "The stage at death")
+    field = Field(
+        "stage_at_death",
+        "probability of dying in the stage",
+        PROBABILITY,
+        (frame.newborn, ..., frame.stage),
+    )
+    return frame.array(lambda life: dying(life).sum(axis=-2), field)

@@ -1,0 +1,125 @@
+"""A model's rates by age alone, averaged over the stages of those who survive to each age."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from ..core.collection import over_collections
+from ..core.frame import Axis, Field, Frame, Newborns
+from ..core.schema import DIMENSIONLESS, OFFSPRING, PER_STEP, PROBABILITY, STEPS
+from ..kernels import Array
+from ..kernels.chain import over_ages
+from ..kernels.life_cycle import LifeCycle
+from ..kernels.products import ratio, row_sums, times
+from .growth import value_in_newborns
+from .lifespan import remaining_life
+from .old_age import limiting_distribution
+from .reproduction import Weights, weighted_fecundity
+from .trait import warn_of_fission
+
+
+def _mean_among(alive: Array, values: Array) -> Array:
+    return ratio(row_sums(times(alive, over_ages(values, alive.shape[-2]))), row_sums(alive))
+
+
+@over_collections
+def life_table(
+    model: xr.Dataset,
+    *,
+    max_age: float | None = None,
+    weights: Weights = "count",
+    reference: Hashable = None,
+    newborns: Newborns = None,
+    first_age: float | None = None,
+) -> xr.Dataset:
+    """The life table that a model implies (Cochran and Ellner 1992, eqs. 2, 2a and 13).
+
+    Rates are means over the survivors to each age, so Σ lₓ fₓ is :func:`lifetime_offspring` for a
+    mixture too. They are NaN at ages that nobody reaches. With fission, survivorship counts copies,
+    and mortality and life expectancy are undefined.
+
+    Parameters
+    ----------
+    model : Dataset or collection
+    max_age : number, optional
+        The last row: by default the model's last age, or 100 steps on if it has none. Life
+        expectancy includes the ages beyond it.
+    weights, reference
+        As for :func:`fecundity`.
+    newborns : optional
+        Mix the birth stages: ``"stable"``, ``"first"``, a stage label, or weights.
+    first_age : number, optional
+        The label of the first row: by default the model's first age, or 0.
+
+    Returns
+    -------
+    Dataset with dims ``birth_stage, age``
+        ``survivorship`` lₓ, ``death_probability`` qₓ, ``hazard`` −ln(1 − qₓ), ``life_expectancy``
+        eₓ and, if the model has it, ``fertility`` fₓ, in newborns at the next census.
+    """
+    frame = Frame(model, "transition", newborns=newborns)
+    warn_of_fission(frame, "A life table's mortality and life expectancy")
+    ages = frame.cohort_ages(max_age, first_age)
+    length, breeds = len(ages), "fertility" in frame.parts
+    offspring = weighted_fecundity(frame, weights, reference)
+
+    def formula(life: LifeCycle) -> list[Array]:
+        alive = life.cohort.follow(life.newborns[..., 0, :], length)
+        dying = _mean_among(alive, life.deaths)
+        columns = [
+            row_sums(alive),
+            dying,
+            0.0 - np.log1p(-np.minimum(dying, 1)),
+            _mean_among(alive, remaining_life(life)),
+        ]
+        return [*columns, _mean_among(alive, offspring(life))] if breeds else columns
+
+    axes = (frame.newborn, ..., Axis("age", ages))
+    fields = [
+        Field("survivorship", "probability of surviving to the age", PROBABILITY, axes),
+        Field("death_probability", "probability of dying within a step", PROBABILITY, axes),
+        Field("hazard", "mortality hazard", PER_STEP, axes),
+        Field("life_expectancy", "remaining life expectancy", STEPS, axes),
+        Field("fertility", "newborns at the next census", OFFSPRING, axes),
+    ]
+    return frame.dataset(formula, fields if breeds else fields[:-1])
+
+
+@over_collections
+def reproductive_value_by_age(
+    model: xr.Dataset,
+    *,
+    max_age: float | None = None,
+    newborns: Newborns = None,
+    first_age: float | None = None,
+) -> xr.Dataset:
+    """Vₓ / V₁, the mean reproductive value of a cohort's survivors at each age, and its limit.
+
+    The unit is the average newborn of the stable population (Cochran and Ellner 1992, eqs. 32 to
+    34). The arguments are as for :func:`life_table`.
+
+    Returns
+    -------
+    Dataset, per ``birth_stage`` unless ``newborns`` mixes them
+        ``reproductive_value`` by ``age``, and ``limit``, which is NaN if lives have a fixed end.
+    """
+    frame = Frame(model, "transition", "fertility", newborns=newborns)
+    ages = frame.cohort_ages(max_age, first_age)
+    length = len(ages)
+
+    def formula(life: LifeCycle) -> tuple[Array, Array]:
+        value = value_in_newborns(life)
+        by_age = _mean_among(life.cohort.follow(life.newborns[..., 0, :], length), value)
+        return by_age, row_sums(limiting_distribution(life) * value[:, -1])
+
+    fields = [
+        Field(
+            "reproductive_value",
+            "reproductive value at the age",
+            DIMENSIONLESS,
+            (frame.newborn, ..., Axis("age", ages)),
+        ),
+        Field("limit", "reproductive value at great ages", DIMENSIONLESS, (frame.newborn, ...)),
+    ]
+    return frame.dataset(formula, fields)
