@@ -1,0 +1,1 @@
+"""Summaries and comparisons of populations, and how sure they are."""

@@ -1,0 +1,1 @@
+"""Exact derivatives of demographic quantities with respect to the rates."""

@@ -1,0 +1,111 @@
+"""The first-order response to a given change in the rates."""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.collection import over_collections
+from ..core.frame import Input, Newborns
+from ..core.parts import survival_and_switching
+from ..core.schema import PARTS
+from ..kernels import Array
+from ..kernels.life_cycle import LifeCycle
+from ..kernels.products import times, total
+from .rates import completed, require_supported, to_columns
+from .responses import Response, response
+
+
+@over_collections
+def first_order_change(
+    model: xr.Dataset,
+    change: Mapping[Any, Any],
+    of: str = "growth_rate",
+    *,
+    newborns: Newborns = None,
+    max_age: float | None = None,
+) -> xr.DataArray:
+    """How much a quantity changes, to first order, when the rates change by D.
+
+    For stage durations it is Σₐ N(a + 1) D(a) L(a), and for survivorship Σₐ L(x | a + 1) D(a) L(a)
+    (Steiner et al. 2012, eqs. 7, 8 and 12). If D holds the rates' derivatives with respect to a
+    parameter, the result is the quantity's derivative, by the chain rule (section 3.3.2).
+
+    Parameters
+    ----------
+    model : Dataset or collection
+    change : dict or Dataset
+        D for any of ``transition``, ``fertility``, ``clonal``, ``fission``, ``survival`` (by
+        ``from_stage``) and, without ages, ``unsplit`` (the total alone). Labels that a DataArray
+        leaves out do not change, a dim that it lacks changes throughout, and any further dim, such
+        as ``parameter``, is kept.
+    of, newborns, max_age
+        As for :func:`sensitivity`.
+
+    Examples
+    --------
+    >>> safer = {"survival": {"non-breeding": 0.01}}
+    >>> ld.first_order_change(ld.datasets.load("swan"), safer, "life_expectancy").values.round(2)
+    array([0.1])
+    """
+    return change_in(response(model, of, newborns, max_age), change)
+
+
+def change_in(of: Response, change: Mapping[Any, Any]) -> xr.DataArray:
+    if not isinstance(change, Mapping) or not change:
+        raise ValueError('change must name the rates that change, as in {"transition": D}.')
+    names, quantity = list(change), of.formula
+    inputs = [_aligned(of, name, change[name]) for name in names]
+
+    def formula(life: LifeCycle, *changes: Array) -> Array:
+        found = quantity(life)
+        effects = [
+            to_columns(
+                life,
+                found.terms,
+                "transition",
+                times(survival_and_switching(life)[1], d[..., None, :]),
+            )
+            if name == "survival"
+            else to_columns(life, found.terms, name, d)
+            for name, d in zip(names, changes, strict=True)
+        ]
+        return completed(reduce(np.add, map(total, effects)), found, 0)
+
+    field = of.field("change", f"first-order change in {of.name.replace('_', ' ')}", of.units)
+    return of.frame.array(formula, field, *inputs)
+
+
+def _aligned(of: Response, name: str, values: Any) -> Input:
+    frame = of.frame
+    if name == "matrix" or (name == "unsplit" and frame.ages is not None):
+        raise ValueError('Name the part that changes; without ages, the total alone is "unsplit".')
+    require_supported(of, "matrix" if name == "unsplit" else name, "change")
+    rows = [] if name == "survival" else [frame.stage.called(PARTS[name])]
+    axes = (frame.age, *rows, frame.from_stage)
+    if isinstance(values, Mapping | pd.Series) and not rows:
+        values = pd.Series(values, dtype=float)
+        values = xr.DataArray(values.to_numpy(), {"from_stage": values.index.to_numpy()})
+    elif isinstance(values, pd.DataFrame) and rows:
+        values = xr.DataArray(
+            values.to_numpy(), {PARTS[name]: list(values.index), "from_stage": list(values.columns)}
+        )
+    elif not isinstance(values, xr.DataArray):
+        values = np.asarray(values, dtype=float)
+        names = [axis.name for axis in axes]
+        if values.ndim == 1 and len(frame.stages) == 1 and frame.ages is not None:
+            names = ["age"]
+        elif 0 < values.ndim < len(axes) - 1 or values.ndim > len(axes):
+            raise ValueError(
+                f"The change in {name} has shape {values.shape}; "
+                f"it must be {names}, with or without age."
+            )
+        values = xr.DataArray(values, dims=names[len(names) - values.ndim :])
+    if "birth_stage" in values.dims and "birth_stage" not in values.coords:
+        born: Any = frame.birth_stage.labels
+        if values.sizes["birth_stage"] == len(born):
+            values = values.assign_coords(birth_stage=born.to_numpy())
+    return frame.aligned(values, f"the change in {name}", axes)

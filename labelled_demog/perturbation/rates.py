@@ -1,0 +1,166 @@
+"""The rates that a derivative can be taken to: what ``to=`` names."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ..core.frame import Axis
+from ..core.messages import listed, require_choice, shown
+from ..core.parts import survival_and_switching
+from ..core.schema import PARTS
+from ..kernels import Array
+from ..kernels.life_cycle import LifeCycle
+from ..kernels.products import all_finite, column_sums, row_sums, row_times, times
+from .adjoint import AGEING, BIRTHS, Scalar, Term, Terms
+from .responses import Response
+from .switching import Switching, direction
+
+_NAMED = ("matrix", *AGEING, *BIRTHS, "survival")
+
+
+@dataclass(frozen=True)
+class Rate:
+    """How to turn terms into derivatives ``[..., member, *axes]``, absolute or proportional."""
+
+    name: str
+    axes: Sequence[Axis]
+    absolute: Callable[[LifeCycle, Terms], Array]
+    proportional: Callable[[LifeCycle, Terms], Array]
+
+
+def summed(terms: Terms, part: str, each: Callable[[Term], Array], nothing: Array) -> Array:
+    pieces = [each(term) for term in terms if part in term.parts]
+    return reduce(np.add, pieces) if pieces else nothing
+
+
+def to_entries(life: LifeCycle, terms: Terms, part: str) -> Array:
+    """The derivative to each entry of one part, with a row for every stage."""
+    return summed(
+        terms,
+        part,
+        lambda t: times(t.fate[..., None], t.occupancy[..., None, :]),
+        np.zeros(life.shape),
+    )
+
+
+def to_columns(life: LifeCycle, terms: Terms, part: str, change: Array) -> Array:
+    """The derivative to each column of one part, as it moves in the direction ``change``."""
+    return summed(
+        terms,
+        part,
+        lambda t: times(row_times(t.fate, change), t.occupancy),
+        np.zeros(life.shape[:-1]),
+    )
+
+
+def completed(derivative: Array, quantity: Scalar, rate_axes: int, relative: bool = False) -> Array:
+    """Give a derivative all of its quantity's axes, and NaN wherever that is not finite."""
+    value = quantity.value.reshape(quantity.value.shape + (1,) * rate_axes)
+    if not all_finite(value) or (relative and not value.all()):
+        undefined = ~np.isfinite(value) | (relative & (value == 0))
+        return derivative / np.where(undefined, np.nan, value if relative else 1.0)
+    if relative:
+        return derivative / value
+    return np.broadcast_to(derivative, np.broadcast_shapes(derivative.shape, value.shape))
+
+
+def _part(of: Response, part: str) -> Rate:
+    frame = of.frame
+
+    def rows(life: LifeCycle, matrices: Array) -> Array:
+        return matrices[..., life.birth_rows, :] if part in BIRTHS else matrices
+
+    return Rate(
+        part,
+        (frame.age, getattr(frame, PARTS[part]), frame.from_stage),
+        lambda life, terms: rows(life, to_entries(life, terms, part)),
+        lambda life, terms: rows(life, times(to_entries(life, terms, part), life.part(part))),
+    )
+
+
+def _matrix(of: Response) -> Rate:
+    axes = (of.frame.age, of.frame.to_stage, of.frame.from_stage)
+    if of.needs_only_total and of.frame.ages is None:
+        return Rate(
+            "matrix",
+            axes,
+            lambda life, terms: to_entries(life, terms, "unsplit"),
+            lambda life, terms: (
+                to_entries(life, terms, "unsplit")
+                * (life.projection.ageing + life.projection.births)
+            ),
+        )
+
+    def amounts(life: LifeCycle) -> dict[str, Array]:
+        return {
+            name: life.close(part) if name in AGEING else part for name, part in life.parts.items()
+        }
+
+    def proportional(life: LifeCycle, terms: Terms) -> Array:
+        return reduce(
+            np.add, (times(to_entries(life, terms, n), part) for n, part in amounts(life).items())
+        )
+
+    def absolute(life: LifeCycle, terms: Terms) -> Array:
+        entries = reduce(np.add, amounts(life).values())
+        return np.where(
+            entries == 0, to_entries(life, terms, "transition"), proportional(life, terms) / entries
+        )
+
+    return Rate("matrix", axes, absolute, proportional)
+
+
+def _survival(of: Response) -> Rate:
+    return Rate(
+        "survival",
+        (of.frame.age, of.frame.from_stage),
+        lambda life, terms: to_columns(life, terms, "transition", survival_and_switching(life)[1]),
+        lambda life, terms: to_columns(life, terms, "transition", life.part("transition")),
+    )
+
+
+def _switching(of: Response, switching: Switching) -> Rate:
+    source, changes = direction(switching, of.frame)
+
+    def per_survivor(life: LifeCycle, terms: Terms) -> Array:
+        def traded(term: Term) -> Array:
+            return times(row_sums(times(term.fate, changes(life))), term.occupancy[..., source])
+
+        return summed(terms, "transition", traded, np.zeros(life.shape[:2]))
+
+    def absolute(life: LifeCycle, terms: Terms) -> Array:
+        return times(per_survivor(life, terms), column_sums(life.part("transition"))[..., source])
+
+    def proportional(life: LifeCycle, terms: Terms) -> Array:
+        z = changes(life)
+        scaled = source if z.ndim > 1 or z[source] else z.argmax()
+        return times(per_survivor(life, terms), life.part("transition")[..., scaled, source])
+
+    return Rate(f"switching out of {switching.from_stage}", (of.frame.age,), absolute, proportional)
+
+
+def require_supported(of: Response, name: str, argument: str = "to") -> None:
+    supported = [known for known in _NAMED if not (of.one_individual and known == "fission")]
+    if name == "fission" and name not in supported:
+        raise ValueError(
+            f"{of.name} is undefined once there is any fission, so it has no derivative to it. "
+            f"It has them to {listed(supported)} and a Switching."
+        )
+    require_choice(argument, name, supported)
+    if name != "matrix" and of.frame.parts == ["unsplit"]:
+        raise ValueError(
+            f'This model has only a total matrix, so use "matrix", not {shown(name)}, or split it '
+            "with split_projection()."
+        )
+
+
+def rate(of: Response, to: str | Switching | None) -> Rate:
+    if to is None:
+        to = "matrix" if of.needs_only_total else "transition"
+    if isinstance(to, Switching):
+        require_supported(of, "transition")
+        return _switching(of, to)
+    require_supported(of, to)
+    return _matrix(of) if to == "matrix" else _survival(of) if to == "survival" else _part(of, to)

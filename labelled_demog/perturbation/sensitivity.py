@@ -1,0 +1,126 @@
+"""Sensitivities and elasticities of any quantity to any rate."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.collection import over_collections
+from ..core.frame import Newborns
+from ..core.messages import listed, shown
+from ..core.schema import DIMENSIONLESS
+from ..kernels import Array
+from ..kernels.life_cycle import LifeCycle
+from .rates import completed, rate
+from .responses import Response, response
+from .switching import Switching
+
+
+def derivative(
+    of: Response, to: str | Switching | None, relative: bool, ages: Any = None
+) -> xr.DataArray:
+    target, quantity = rate(of, to), of.formula
+    contract, rate_axes = target.proportional if relative else target.absolute, len(target.axes)
+
+    def formula(life: LifeCycle) -> Array:
+        found = quantity(life)
+        return completed(contract(life, found.terms), found, rate_axes, relative)
+
+    kind, units = ("elasticity", DIMENSIONLESS) if relative else ("sensitivity", of.units)
+    field = of.field(
+        kind, f"{kind} of {of.name.replace('_', ' ')} to {target.name}", units, target.axes
+    )
+    result = of.frame.array(formula, field)
+    return result if ages is None else _summed_over(result, ages, of)
+
+
+def _summed_over(result: xr.DataArray, ages: Any, of: Response) -> xr.DataArray:
+    known = of.frame.ages
+    if known is None:
+        raise ValueError(
+            "ages= needs a model with ages; without them a change applies at every age."
+        )
+    chosen = known.to_series().loc[ages].index if isinstance(ages, slice) else np.unique(ages)
+    if not len(chosen) or not np.isin(chosen, known).all():
+        raise ValueError(f"ages={shown(ages)} must choose among the model's ages: {listed(known)}.")
+    dim = "perturbed_age" if "perturbed_age" in result.dims else "age"
+    return result.sel({dim: chosen}).sum(dim, skipna=False, keep_attrs=True)
+
+
+@over_collections
+def sensitivity(
+    model: xr.Dataset,
+    of: str = "growth_rate",
+    to: str | Switching | None = None,
+    *,
+    ages: Any = None,
+    newborns: Newborns = None,
+    max_age: float | None = None,
+) -> xr.DataArray:
+    """The exact derivative of a quantity with respect to the rates.
+
+    For stage durations these are eqs. 7 to 10 and 12 to 14 of Steiner et al. (2012). In an open
+    last age, a derivative is for a change at that age and all later ones. It is NaN where the
+    quantity is not finite, or has no derivative because w or v is not unique.
+
+    Parameters
+    ----------
+    model : Dataset or collection
+    of : str
+        One number: ``"growth_rate"``, ``"net_reproductive_rate"``, ``"generation_time"``,
+        ``"cohort_generation_time"``, ``"growth_generation_time"``.
+        At birth, by ``birth_stage``: ``"life_expectancy"``, ``"lifespan_variance"``,
+        ``"maturity_probability"``, ``"maturity_age"``, ``"lifetime_offspring"`` (in counts),
+        ``"stage_duration"`` (also by ``to_stage``), ``"survivorship"`` (also by ``age, to_stage``).
+        By ``[age,] stage``: ``"stable_structure"``, ``"reproductive_value"`` (with v·w = 1).
+    to : str or Switching
+        ``"transition"``, ``"fertility"``, ``"clonal"`` or ``"fission"``: each entry of that part.
+        ``"survival"``: each column's sum, with switching held fixed.
+        ``"matrix"``: each entry of the total. Where it matters which part changes, they keep their
+        proportions, and an empty entry counts as a transition.
+        The default is ``"matrix"`` for λ, w and v, and ``"transition"`` otherwise.
+    ages : age, list or slice, optional
+        Sum over these ages, for a change in all of them at once.
+    newborns : optional
+        Mix the birth stages. The ``"stable"`` mixture responds to the rates too.
+    max_age : number, optional
+        As for :func:`survivorship`.
+
+    Returns
+    -------
+    DataArray
+        The quantity's dims, then the rate's. Where both need a name, the rate's is prefixed with
+        ``perturbed_``.
+
+    Examples
+    --------
+    >>> ld.sensitivity(ld.datasets.load("swan"), of="stage_duration", to="survival").dims
+    ('to_stage', 'birth_stage', 'age', 'from_stage')
+    """
+    return derivative(response(model, of, newborns, max_age), to, False, ages)
+
+
+@over_collections
+def elasticity(
+    model: xr.Dataset,
+    of: str = "growth_rate",
+    to: str | Switching | None = None,
+    *,
+    ages: Any = None,
+    newborns: Newborns = None,
+    max_age: float | None = None,
+    first_age: float = 0,
+) -> xr.DataArray:
+    """The proportional response of a quantity to a proportional change in the rates.
+
+    It is rate / quantity times :func:`sensitivity`, whose arguments it shares, and NaN where the
+    quantity is 0. For a :class:`Switching` the rate is the probability of stasis given survival
+    (Steiner et al. 2012, eq. 11) or, if stasis does not change, that of the move that gains most.
+    ``first_age`` is the origin from which ``"maturity_age"`` is counted.
+
+    Examples
+    --------
+    >>> round(ld.elasticity(ld.datasets.load("teasel")).sum().item(), 12)
+    1.0
+    """
+    return derivative(response(model, of, newborns, max_age, first_age), to, True, ages)
