@@ -1,0 +1,116 @@
+"""``m.demog.f(...)`` for every ``f(m, ...)``."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from .analysis.ages import age_of_residence, stable_ages
+from .analysis.durations import stage_duration, stage_duration_variance, survivorship
+from .analysis.generations import age_at_reproduction, generation_time, net_reproductive_rate
+from .analysis.growth import damping_ratio, growth_rate, reproductive_value, stable_structure
+from .analysis.lifespan import (
+    life_expectancy,
+    lifespan_distribution,
+    lifespan_variance,
+    longevity,
+    stage_at_death,
+)
+from .analysis.old_age import mortality_plateau, quasi_stationary
+from .analysis.passage import first_passage, maturity, stage_at_maturity
+from .analysis.projection import project, project_mean_age
+from .analysis.reproduction import (
+    fecundity,
+    lifetime_offspring,
+    newborn_distribution,
+    offspring_statistics,
+)
+from .analysis.schedules import life_table, reproductive_value_by_age
+from .analysis.shape import ageing_shape
+from .analysis.simulation import simulate
+from .analysis.transients import transients
+from .analysis.vital_rates import vital_rates
+from .compare.summary import summary
+from .core.collection import metadata, select
+from .core.flags import check
+from .core.members import extract, mean_model
+from .core.parts import join_transition, split_projection, split_transition
+from .core.reshape import flatten, projection_matrix, unflatten
+from .io.netcdf import save
+from .perturbation.change import first_order_change
+from .perturbation.hessian import growth_rate_hessian
+from .perturbation.sensitivity import elasticity, sensitivity
+from .perturbation.switching import sensitivity_factor
+
+Result = TypeVar("Result")
+
+
+def _method(function: Callable[..., Result]) -> Callable[..., Result]:
+    @wraps(function)
+    def method(self: "DemogAccessor", *args: Any, **kwargs: Any) -> Result:
+        return function(self._data, *args, **kwargs)
+
+    return method
+
+
+@xr.register_dataset_accessor("demog")
+@xr.register_datatree_accessor("demog")
+class DemogAccessor:
+    """The functions that take a model or a collection first, as its methods."""
+
+    def __init__(self, data: xr.Dataset | xr.DataTree) -> None:
+        self._data = data
+
+    age_at_reproduction = _method(age_at_reproduction)
+    age_of_residence = _method(age_of_residence)
+    ageing_shape = _method(ageing_shape)
+    check = _method(check)
+    damping_ratio = _method(damping_ratio)
+    elasticity = _method(elasticity)
+    extract = _method(extract)
+    fecundity = _method(fecundity)
+    first_order_change = _method(first_order_change)
+    first_passage = _method(first_passage)
+    flatten = _method(flatten)
+    generation_time = _method(generation_time)
+    growth_rate = _method(growth_rate)
+    growth_rate_hessian = _method(growth_rate_hessian)
+    join_transition = _method(join_transition)
+    life_expectancy = _method(life_expectancy)
+    life_table = _method(life_table)
+    lifespan_distribution = _method(lifespan_distribution)
+    lifespan_variance = _method(lifespan_variance)
+    lifetime_offspring = _method(lifetime_offspring)
+    longevity = _method(longevity)
+    maturity = _method(maturity)
+    mean_model = _method(mean_model)
+    metadata = _method(metadata)
+    mortality_plateau = _method(mortality_plateau)
+    net_reproductive_rate = _method(net_reproductive_rate)
+    newborn_distribution = _method(newborn_distribution)
+    offspring_statistics = _method(offspring_statistics)
+    project = _method(project)
+    project_mean_age = _method(project_mean_age)
+    projection_matrix = _method(projection_matrix)
+    quasi_stationary = _method(quasi_stationary)
+    reproductive_value = _method(reproductive_value)
+    reproductive_value_by_age = _method(reproductive_value_by_age)
+    save = _method(save)
+    select = _method(select)
+    sensitivity = _method(sensitivity)
+    sensitivity_factor = _method(sensitivity_factor)
+    simulate = _method(simulate)
+    split_projection = _method(split_projection)
+    split_transition = _method(split_transition)
+    stable_ages = _method(stable_ages)
+    stable_structure = _method(stable_structure)
+    stage_at_death = _method(stage_at_death)
+    stage_at_maturity = _method(stage_at_maturity)
+    stage_duration = _method(stage_duration)
+    stage_duration_variance = _method(stage_duration_variance)
+    summary = _method(summary)
+    survivorship = _method(survivorship)
+    transients = _method(transients)
+    unflatten = _method(unflatten)
+    vital_rates = _method(vital_rates)

@@ -1,0 +1,84 @@
+"""The models of the source papers, with their citations and corrections."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.build import model
+from ..core.messages import require_choice
+from ..core.parts import join_transition, split_transition
+
+__all__ = ["catalogue", "load"]
+
+_SWAN_LAST_AGE = 59  # fewer than one bird in 10¹² gets this far
+
+
+@cache
+def _entries() -> dict[str, dict[str, Any]]:
+    return tomllib.loads((files(__name__) / "catalogue.toml").read_text("utf-8"))
+
+
+def catalogue() -> pd.DataFrame:
+    """The name, title, citation and notes of every bundled dataset."""
+    table = pd.DataFrame.from_dict(_entries(), orient="index")
+    return table[["title", "citation", "notes"]].rename_axis("name")
+
+
+def load(name: str) -> xr.Dataset:
+    """A bundled dataset, with its ``title``, ``citation`` and ``notes`` as attrs.
+
+    Examples
+    --------
+    >>> ld.datasets.load("astrocaryum").population.values.tolist()
+    ['high', 'medium', 'low']
+    """
+    require_choice("name", name, _entries())
+    entry = _entries()[name]
+    with (files(__name__) / f"{name}.csv").open(encoding="utf-8") as file:
+        data = _from_entries(pd.read_csv(file), entry)
+    if name == "swan":
+        data = _extrapolated(data)
+    return data.assign_attrs({key: entry[key] for key in ("title", "citation", "notes")})
+
+
+def _from_entries(table: pd.DataFrame, entry: dict[str, Any]) -> xr.Dataset:
+    keys = [column for column in table if column != "value"]
+    labels = {key: table[key].unique().tolist() for key in keys}
+    labels["to_stage"] = labels["from_stage"]
+    rates = table.set_index(keys)["value"].to_xarray().reindex(labels).fillna(0.0)
+    parts = {part: rates.sel(part=part, drop=True) for part in labels["part"]}
+    parts = {
+        part: array.assign_coords({d: labels[d] for d in array.dims})
+        for part, array in parts.items()
+    }
+    return model(**parts, birth_stages=entry.get("birth_stages"), last_age=entry.get("last_age"))
+
+
+def _extrapolated(printed: xr.Dataset) -> xr.Dataset:
+    """Carry the swan past its printed ages, by a fit to the printed survivals alone."""
+    from scipy.optimize import curve_fit
+
+    def logistic(age: Any, intercept: float, slope: float) -> Any:
+        return 1 / (1 + np.exp(-intercept - slope * age))
+
+    parts = split_transition(printed)
+    ages = np.arange(printed.sizes["age"], _SWAN_LAST_AGE + 1)
+    later = parts.sel(age=2, drop=True).expand_dims(age=ages).copy(deep=True)
+    # At age 0 the constant survivals stand alone, rather than as sums of rounded entries.
+    later["survival"][:] = parts["survival"].sel(age=0).values
+    for stage in ("low clutch", "medium clutch", "high clutch"):
+        survival = parts["survival"].sel(from_stage=stage).values
+        fitted, _ = curve_fit(logistic, printed["age"].values, survival, p0=(5, 0))
+        later["survival"].loc[{"from_stage": stage}] = logistic(ages, *fitted)
+    rates = np.concatenate([printed["transition"], join_transition(later)["transition"]])
+    return model(
+        rates,
+        stages=printed["from_stage"].values.tolist(),
+        birth_stages=printed["birth_stage"].values.tolist(),
+        last_age="closed",
+    )
