@@ -1,0 +1,110 @@
+"""R's objects as plain Python values, and the vectors that R stores in short form."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+NA_INTEGER = -(2**31)
+_TEXT_COST = 256  # bytes counted for each number that becomes text, which is slow as well as large
+
+
+class Unreadable(Exception):
+    """Why a file cannot be read, worded to follow its name."""
+
+
+class RObject(NamedTuple):
+    """One R object. Equal parts of a file may be the same object, so none may be changed.
+
+    ======================================  =================================================
+    ``kind``                                ``values``
+    ======================================  =================================================
+    logical, integer, double, complex, raw  a flat array; a missing integer is ``NA_INTEGER``
+    character                               a tuple of str, with None for NA
+    list, pairlist                          a tuple of objects
+    symbol                                  a tuple of its name
+    NULL, S4, code, environment, pointer    empty; the slots of S4 are its ``attrs``
+    ======================================  =================================================
+    """
+
+    kind: str
+    values: Any = ()
+    attrs: Mapping[str, "RObject"] = {}
+
+    def texts(self, name: str) -> tuple[Any, ...]:
+        """An attribute that holds text, such as the names; empty if there is none."""
+        found = self.attrs.get(name, NULL)
+        return found.values if found.kind == "character" else ()
+
+    def members(self) -> dict[str, "RObject"]:
+        """The named items of a list or a data frame, or the slots of an S4 object."""
+        if self.kind in ("list", "pairlist"):
+            return dict(zip(self.texts("names"), self.values, strict=False))
+        return dict(self.attrs) if self.kind == "S4" else {}
+
+    def numbers(self) -> Any:
+        """A logical or numeric vector as floats, with NaN for NA."""
+        if self.kind == "double":
+            # R's NA is a signalling NaN, at which numpy would warn in every later sum.
+            return np.where(np.isnan(self.values), np.nan, self.values)
+        return np.where(self.values == NA_INTEGER, np.nan, self.values)
+
+
+NULL = RObject("NULL")
+NUMERIC = ("logical", "integer", "double")
+
+
+def expanded(info: RObject, state: RObject, reserve: Callable[[int], None]) -> RObject:
+    """The vector for which an ALTREP object stands; ``reserve`` is told its bytes beforehand."""
+    name = _first(_first(info)) if info.kind == "pairlist" else None
+    if not isinstance(name, str):
+        raise Unreadable("is damaged: a vector in short form does not name its class")
+    if name in ("compact_intseq", "compact_realseq"):
+        return _sequence(state, name == "compact_intseq", reserve)
+    if name != "deferred_string" and not name.startswith("wrap_"):
+        raise Unreadable(
+            f"holds a vector of the class {name!r}, which only its own R package can expand. "
+            "In R, save it again with version = 2"
+        )
+    inner = _first(state) if state.kind in ("pairlist", "list") else None
+    if inner is None or (name == "deferred_string" and inner.kind not in NUMERIC):
+        raise Unreadable(f"is damaged: a {name} vector has no content")
+    if name != "deferred_string":
+        return inner
+    reserve(_TEXT_COST * len(inner.values))
+    return as_text(inner)
+
+
+def as_text(vector: RObject) -> RObject:
+    """Numbers as R's ``as.character`` gives them."""
+    numbers, at = np.unique(vector.numbers(), return_inverse=True)
+    texts = np.array([_written(number, vector.kind) for number in numbers], object)
+    return RObject("character", tuple(texts[at]))
+
+
+def _first(holder: RObject | None) -> Any:
+    return holder.values[0] if holder is not None and len(holder.values) else None
+
+
+def _sequence(state: RObject, whole: bool, reserve: Callable[[int], None]) -> RObject:
+    if state.kind not in NUMERIC or len(state.values) != 3:
+        raise Unreadable("is damaged: a sequence is not a length, a start and a step")
+    length, start, step = state.numbers().tolist()
+    if not (0 <= length < 2**53 and abs(start) < 2**53 and abs(step) == 1):
+        raise Unreadable("is damaged: a sequence has an impossible length, start or step")
+    reserve(8 * int(length))
+    values = start + step * np.arange(int(length))
+    return RObject("integer", values.astype(np.int64)) if whole else RObject("double", values)
+
+
+def _written(number: float, kind: str) -> str | None:
+    """With 15 digits, in the shorter of the two notations."""
+    if np.isnan(number):
+        return None
+    if np.isinf(number):
+        return "Inf" if number > 0 else "-Inf"
+    if kind != "double":
+        return str(int(number))
+    rounded = float(f"{number:.15g}")
+    fixed = np.format_float_positional(rounded, trim="-")
+    return min(fixed, np.format_float_scientific(rounded, trim="-"), key=len)
