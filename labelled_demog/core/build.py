@@ -122,7 +122,7 @@ def _as_array(name: str, value: Any) -> xr.DataArray:
     values = _numbers(name, value)
     if isinstance(value, pd.DataFrame):
         axes = zip(dims, value.axes, strict=True)
-        named = {dim: list(axis) for dim, axis in axes if not isinstance(axis, pd.RangeIndex)}
+        named = {dim: list(axis) for dim, axis in axes if not schema.is_default(axis)}
         return xr.DataArray(values, named, dims)
     if values.ndim > 3 or not values.size:
         raise ValueError(

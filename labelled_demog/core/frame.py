@@ -87,7 +87,8 @@ class Frame:
             "to_stage": order_like(self._labels("to_stage", self.stages), self.stages, "to_stage"),
             "birth_stage": np.argsort(birth_rows),
         }
-        self.ages = self._read_ages() if "age" in model.sizes else None
+        has_ages = any("age" in model.variables[name].dims for name in self.parts)
+        self.ages = self._read_ages() if has_ages else None
 
         self.shape = (1 if self.ages is None else len(self.ages), len(self.stages))
         self.age = Axis("age", self.ages)
@@ -168,12 +169,17 @@ class Frame:
 
         With ``ages``, amounts that name no age are newborns at the first one.
         """
-        array = self._labelled_amounts(values, name, ages)
-        if array.chunks is None and (array.values < 0).any():
-            raise ValueError(f"{name} has the negative value {np.nanmin(array.values):g}.")
+        array = self.amounts(values, name, ages)
         if ages and self.ages is not None and "age" not in array.dims:
             array = array.expand_dims("age" if "age" in array.coords else {"age": self.ages[:1]})
         return self.aligned(array, name, (self.age, self.stage) if ages else (self.stage,))
+
+    def amounts(self, values: Any, name: str, ages: bool) -> xr.DataArray:
+        """Any accepted form of non-negative amounts as a DataArray with a ``stage`` dim."""
+        array = self._labelled_amounts(values, name, ages)
+        if array.chunks is None and (array.values < 0).any():
+            raise ValueError(f"{name} has the negative value {np.nanmin(array.values):g}.")
+        return array
 
     def _labelled_amounts(self, values: Any, name: str, ages: bool) -> xr.DataArray:
         if isinstance(values, Mapping):

@@ -57,6 +57,11 @@ def labels_of(labelled: xr.Dataset | xr.DataArray, dim: Hashable) -> pd.Index | 
     return None if coordinate is None or coordinate.ndim != 1 else coordinate.to_index()
 
 
+def is_default(axis: pd.Index) -> bool:
+    """Whether a pandas axis is just the 0, 1, … that it gets when nobody labels it."""
+    return isinstance(axis, pd.RangeIndex) and (axis.start, axis.step) == (0, 1)
+
+
 def require_unique(labels: pd.Index, place: str) -> None:
     if not labels.is_unique:
         raise ValueError(
@@ -125,6 +130,10 @@ def require_last_age(last_age: Any) -> None:
 
 def with_stage_dims(model: Any) -> xr.Dataset:
     """Check that ``model`` is one, and restore any stage dim that a selection dropped."""
+    if isinstance(model, xr.DataTree):
+        raise TypeError(
+            "This needs models that share their stages, not a collection: use extract()."
+        )
     if not isinstance(model, xr.Dataset):
         raise TypeError(
             f"Expected a model, which is an xarray.Dataset, not {type(model).__name__}. "

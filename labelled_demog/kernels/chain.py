@@ -28,6 +28,16 @@ def next_age(values: Array) -> Array:
     return np.concatenate([values[..., 1:, :], values[..., -1:, :]], axis=-2)
 
 
+def aged(population: Array) -> Array:
+    """The same individuals one age older; the last age keeps its own."""
+    if population.shape[-2] == 1:
+        return population
+    older = np.zeros(population.shape)
+    older[..., 1:, :] = population[..., :-1, :]
+    older[..., -1, :] += population[..., -1, :]
+    return older
+
+
 def variance(mean_square: Array, mean: Array) -> Array:
     """E[X²] − E[X]², never negative: zero within rounding, NaN for impossible moments."""
     difference = mean_square - mean**2
@@ -117,13 +127,7 @@ class Chain:
 
     def advance(self, population: Array) -> Array:
         """C n: the same individuals one step on."""
-        moved = times_column(self.step, population)
-        if self.ages == 1:
-            return moved
-        aged = np.zeros(moved.shape)
-        aged[..., 1:, :] = moved[..., :-1, :]
-        aged[..., -1, :] += moved[..., -1, :]
-        return aged
+        return aged(times_column(self.step, population))
 
     def moments(self, start: Array) -> Moments:
         """Σ tᵏ Cᵗ n for k = 0, 1, 2, in closed form and without subtraction."""

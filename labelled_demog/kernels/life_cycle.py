@@ -39,6 +39,13 @@ class LifeCycle:
         self.members, self.ages, self.stages, _ = self.shape
         self.memo: dict[Callable[..., Any], Any] = {}
 
+    def of_members(self, members: Array) -> "LifeCycle":
+        parts = {name: part[members] for name, part in self.parts.items()}
+        rule = (
+            self.newborn_rule if isinstance(self.newborn_rule, str) else self.newborn_rule[members]
+        )
+        return LifeCycle(parts, self.is_open[members], self.birth_rows, rule)
+
     def part(self, name: str) -> Array:
         absent = np.nan if name in ("transition", "fertility") else 0.0
         return self.parts[name] if name in self.parts else np.broadcast_to(absent, self.shape)

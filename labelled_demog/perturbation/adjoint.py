@@ -94,11 +94,16 @@ def birth_term(worth: Array, occupancy: Array) -> Term:
     return Term(BIRTHS, worth[..., :1, :], occupancy)
 
 
-def _projection_terms(life: LifeCycle, worth: Array, occupancy: Array) -> Terms:
-    if not life.renewal.is_simple.all():
-        occupancy = np.where(spread(life.renewal.is_simple), occupancy, np.nan)
+def projection_terms(life: LifeCycle, worth: Array, occupancy: Array) -> Terms:
     ageing = replace(ageing_term(life, worth, occupancy), parts=(*AGEING, "unsplit"))
     return [ageing, birth_term(worth, occupancy)]
+
+
+def _eigen_terms(life: LifeCycle, worth: Array, occupancy: Array) -> Terms:
+    """Terms of λ, w or v, none of which has a derivative unless λ is simple."""
+    if not life.renewal.is_simple.all():
+        occupancy = np.where(spread(life.renewal.is_simple), occupancy, np.nan)
+    return projection_terms(life, worth, occupancy)
 
 
 def future(life: LifeCycle, chain: Chain, reward: Vector, moving: Array | None = None) -> Vector:
@@ -125,7 +130,7 @@ def offspring(life: LifeCycle, worth: Vector) -> Vector:
 
 def growth_rate(life: LifeCycle) -> Scalar:
     renewal = life.renewal
-    return Scalar(renewal.rate, _projection_terms(life, renewal.value, renewal.structure))
+    return Scalar(renewal.rate, _eigen_terms(life, renewal.value, renewal.structure))
 
 
 def structure(life: LifeCycle) -> Vector:
@@ -134,7 +139,7 @@ def structure(life: LifeCycle) -> Vector:
 
     def pull(weights: Array) -> Terms:
         centred = weights - spread(inner(weights, w))
-        return _projection_terms(life, life.renewal.solve_left(centred), w)
+        return _eigen_terms(life, life.renewal.solve_left(centred), w)
 
     return Vector(w, pull)
 
@@ -146,7 +151,7 @@ def value(life: LifeCycle) -> Vector:
     def pull(population: Array) -> Terms:
         worth = spread(inner(v, population))
         shift = life.renewal.solve_right(population - worth * w)
-        return _projection_terms(life, v, shift) + structure(life).pull(-worth * v)
+        return _eigen_terms(life, v, shift) + structure(life).pull(-worth * v)
 
     return Vector(v, pull)
 

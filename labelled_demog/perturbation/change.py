@@ -83,7 +83,8 @@ def _aligned(of: Response, name: str, values: Any) -> Input:
     frame = of.frame
     if name == "matrix" or (name == "unsplit" and frame.ages is not None):
         raise ValueError('Name the part that changes; without ages, the total alone is "unsplit".')
-    require_supported(of, "matrix" if name == "unsplit" else name, "change")
+    of.require_defined(name)
+    require_supported(frame, "matrix" if name == "unsplit" else name, "change")
     rows = [] if name == "survival" else [frame.stage.called(PARTS[name])]
     axes = (frame.age, *rows, frame.from_stage)
     if isinstance(values, Mapping | pd.Series) and not rows:

@@ -6,18 +6,17 @@ from functools import reduce
 
 import numpy as np
 
-from ..core.frame import Axis
-from ..core.messages import listed, require_choice, shown
+from ..core.frame import Axis, Frame
+from ..core.messages import require_choice, shown
 from ..core.parts import survival_and_switching
 from ..core.schema import PARTS
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from ..kernels.products import all_finite, column_sums, row_sums, row_times, times
 from .adjoint import AGEING, BIRTHS, Scalar, Term, Terms
-from .responses import Response
 from .switching import Switching, direction
 
-_NAMED = ("matrix", *AGEING, *BIRTHS, "survival")
+RATE_NAMES = ("matrix", *AGEING, *BIRTHS, "survival")
 
 
 @dataclass(frozen=True)
@@ -66,9 +65,7 @@ def completed(derivative: Array, quantity: Scalar, rate_axes: int, relative: boo
     return np.broadcast_to(derivative, np.broadcast_shapes(derivative.shape, value.shape))
 
 
-def _part(of: Response, part: str) -> Rate:
-    frame = of.frame
-
+def _part(frame: Frame, part: str) -> Rate:
     def rows(life: LifeCycle, matrices: Array) -> Array:
         return matrices[..., life.birth_rows, :] if part in BIRTHS else matrices
 
@@ -80,9 +77,9 @@ def _part(of: Response, part: str) -> Rate:
     )
 
 
-def _matrix(of: Response) -> Rate:
-    axes = (of.frame.age, of.frame.to_stage, of.frame.from_stage)
-    if of.needs_only_total and of.frame.ages is None:
+def _matrix(frame: Frame, total_only: bool) -> Rate:
+    axes = (frame.age, frame.to_stage, frame.from_stage)
+    if total_only and frame.ages is None:
         return Rate(
             "matrix",
             axes,
@@ -112,17 +109,17 @@ def _matrix(of: Response) -> Rate:
     return Rate("matrix", axes, absolute, proportional)
 
 
-def _survival(of: Response) -> Rate:
+def _survival(frame: Frame) -> Rate:
     return Rate(
         "survival",
-        (of.frame.age, of.frame.from_stage),
+        (frame.age, frame.from_stage),
         lambda life, terms: to_columns(life, terms, "transition", survival_and_switching(life)[1]),
         lambda life, terms: to_columns(life, terms, "transition", life.part("transition")),
     )
 
 
-def _switching(of: Response, switching: Switching) -> Rate:
-    source, changes = direction(switching, of.frame)
+def _switching(frame: Frame, switching: Switching) -> Rate:
+    source, changes = direction(switching, frame)
 
     def per_survivor(life: LifeCycle, terms: Terms) -> Array:
         def traded(term: Term) -> Array:
@@ -138,29 +135,24 @@ def _switching(of: Response, switching: Switching) -> Rate:
         scaled = source if z.ndim > 1 or z[source] else z.argmax()
         return times(per_survivor(life, terms), life.part("transition")[..., scaled, source])
 
-    return Rate(f"switching out of {switching.from_stage}", (of.frame.age,), absolute, proportional)
+    return Rate(f"switching out of {switching.from_stage}", (frame.age,), absolute, proportional)
 
 
-def require_supported(of: Response, name: str, argument: str = "to") -> None:
-    supported = [known for known in _NAMED if not (of.one_individual and known == "fission")]
-    if name == "fission" and name not in supported:
-        raise ValueError(
-            f"{of.name} is undefined once there is any fission, so it has no derivative to it. "
-            f"It has them to {listed(supported)} and a Switching."
-        )
-    require_choice(argument, name, supported)
-    if name != "matrix" and of.frame.parts == ["unsplit"]:
+def require_supported(frame: Frame, name: str, argument: str = "to") -> None:
+    require_choice(argument, name, RATE_NAMES)
+    if name != "matrix" and frame.parts == ["unsplit"]:
         raise ValueError(
             f'This model has only a total matrix, so use "matrix", not {shown(name)}, or split it '
             "with split_projection()."
         )
 
 
-def rate(of: Response, to: str | Switching | None) -> Rate:
-    if to is None:
-        to = "matrix" if of.needs_only_total else "transition"
+def rate(frame: Frame, to: str | Switching, total_only: bool = True) -> Rate:
+    """``total_only`` says that the quantity depends on the parts through their sum alone."""
     if isinstance(to, Switching):
-        require_supported(of, "transition")
-        return _switching(of, to)
-    require_supported(of, to)
-    return _matrix(of) if to == "matrix" else _survival(of) if to == "survival" else _part(of, to)
+        require_supported(frame, "transition")
+        return _switching(frame, to)
+    require_supported(frame, to)
+    if to == "matrix":
+        return _matrix(frame, total_only)
+    return _survival(frame) if to == "survival" else _part(frame, to)

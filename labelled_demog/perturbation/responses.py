@@ -9,7 +9,7 @@ import xarray as xr
 from ..analysis.passage import mature, maturity_probability, until_mature
 from ..analysis.trait import warn_of_fission
 from ..core.frame import Axis, Field, Frame, Newborns
-from ..core.messages import require_choice
+from ..core.messages import listed, require_choice
 from ..core.schema import DIMENSIONLESS, OFFSPRING, PER_STEP, PROBABILITY, SQUARED_STEPS, STEPS
 from ..kernels import Array
 from ..kernels.chain import Chain, over_ages
@@ -17,6 +17,7 @@ from ..kernels.life_cycle import LifeCycle
 from ..kernels.products import inner, ratio
 from . import adjoint
 from .adjoint import Scalar, Term, Vector, future, newborns, offspring
+from .rates import RATE_NAMES
 
 Formula = Callable[[LifeCycle], Scalar]
 
@@ -193,6 +194,14 @@ class Response:
             for axis in rate_axes
         ]
         return Field(name, long_name, units, (*self.axes, ..., *renamed))
+
+    def require_defined(self, to: object) -> None:
+        if self.one_individual and to == "fission":
+            supported = [name for name in RATE_NAMES if name != "fission"]
+            raise ValueError(
+                f"{self.name} is undefined once there is any fission, so it has no derivative to "
+                f"it. It has them to {listed(supported)} and a Switching."
+            )
 
     def values(self) -> xr.DataArray:
         formula = self.formula

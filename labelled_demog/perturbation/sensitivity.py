@@ -19,7 +19,10 @@ from .switching import Switching
 def derivative(
     of: Response, to: str | Switching | None, relative: bool, ages: Any = None
 ) -> xr.DataArray:
-    target, quantity = rate(of, to), of.formula
+    if to is None:
+        to = "matrix" if of.needs_only_total else "transition"
+    of.require_defined(to)
+    target, quantity = rate(of.frame, to, of.needs_only_total), of.formula
     contract, rate_axes = target.proportional if relative else target.absolute, len(target.axes)
 
     def formula(life: LifeCycle) -> Array:

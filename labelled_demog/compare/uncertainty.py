@@ -1,0 +1,254 @@
+"""Sampling error: resampled models, intervals, and a test of two populations."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.combine import standardised
+from ..core.frame import Axis, Field, Frame, Input, Newborns
+from ..core.messages import require_choice, require_count, require_share, warn
+from ..core.schema import PART_ATTRS, PARTS, PROBABILITY
+from ..kernels import Array
+from ..kernels.life_cycle import LifeCycle
+from ..kernels.sampling import fates, poisson, share_of_pool
+from .summary import TRAITS
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+
+def _sample_sizes(
+    frame: Frame, sample_size: Any, fertility_sample_size: Any, leading: Sequence[Axis] = ()
+) -> list[Input]:
+    """The individuals behind the transitions, and the parents behind the other parts."""
+    model = frame.model
+    if "unsplit" in frame.parts:
+        raise ValueError(
+            "The unsplit part of this model has no sample behind it. Split it with "
+            'split_projection(), or leave it out with drop_vars("unsplit").'
+        )
+    if fertility_sample_size is None and sample_size is None:
+        fertility_sample_size = model.get("fertility_sample_size")
+    if sample_size is None and (sample_size := model.get("sample_size")) is None:
+        raise ValueError(
+            "This model has no census counts. Give sample_size=, the number of individuals "
+            "followed in each stage."
+        )
+    given = {
+        "sample_size": sample_size,
+        "fertility_sample_size": sample_size
+        if fertility_sample_size is None
+        else fertility_sample_size,
+    }
+    inputs = []
+    for name, sizes in given.items():
+        sizes = [sizes] * len(frame.stages) if np.isscalar(sizes) else sizes
+        array = frame.amounts(sizes, name, ages=True).fillna(0)
+        if array.chunks is None and not np.all(np.isfinite(array) & (array == np.floor(array))):
+            raise ValueError(f"{name} must be whole numbers of individuals.")
+        inputs.append(frame.aligned(array, name, (*leading, frame.age, frame.stage)))
+    return inputs
+
+
+def resample(
+    model: xr.Dataset,
+    draws: int,
+    *,
+    seed: int,
+    sample_size: Any = None,
+    fertility_sample_size: Any = None,
+) -> xr.Dataset:
+    """Models that the same study might have found, along a new ``draw`` dim.
+
+    The fates of each stage's sample are multinomial, and its offspring and copies are Poisson.
+    Every analysis works on the result, and :func:`interval` sums it up. A rate that was never
+    observed stays zero, so very small samples understate the uncertainty.
+
+    Parameters
+    ----------
+    model : Dataset
+    draws : int
+    seed : int
+        The same seed, model and chunks give the same draws.
+    sample_size : number, list, dict or DataArray, optional
+        The individuals followed in each stage, at every age. Stages with none are held fixed.
+        By default it is the model's own ``sample_size``, as from a census.
+    fertility_sample_size : optional
+        The parents whose offspring were counted, if they differ.
+
+    Examples
+    --------
+    >>> draws = ld.resample(ld.datasets.load("teasel"), 200, seed=1, sample_size=100)
+    >>> ld.interval(ld.growth_rate(draws)).bound.values.tolist()
+    ['lower', 'median', 'upper']
+    """
+    require_count("draws", draws)
+    require_count("seed", seed, least=0)
+    frame = Frame(standardised(model), "transition")
+    parts, draw = frame.parts, Axis("draw", pd.RangeIndex(draws))
+
+    def formula(life: LifeCycle, numbers: Array, followed: Array, parents: Array) -> list[Array]:
+        rng = np.random.default_rng([seed, numbers[0]])
+        drawn = []
+        for name in parts:
+            rates = np.broadcast_to(life.part(name), (draws, *life.shape))
+            sizes = followed if name == "transition" else parents
+            counts = (
+                fates(rng, sizes, rates)
+                if name == "transition"
+                else poisson(rng, rates * sizes[..., None, :])
+            )
+            estimate = np.where(sizes[..., None, :] > 0, counts / sizes[..., None, :], rates)
+            drawn.append(
+                estimate[..., life.birth_rows, :] if PARTS[name] == "birth_stage" else estimate
+            )
+        return drawn
+
+    fields = [
+        Field(
+            name,
+            PART_ATTRS[name]["long_name"],
+            PART_ATTRS[name]["units"],
+            (draw, ..., frame.age, getattr(frame, PARTS[name]), frame.from_stage),
+        )
+        for name in parts
+    ]
+    sizes = _sample_sizes(frame, sample_size, fertility_sample_size)
+    drawn = frame.dataset(formula, fields, frame.member_numbers(), *sizes)
+    return drawn.assign_coords(frame.model.coords).assign_attrs(model.attrs)
+
+
+def interval(result: Labelled, level: float = 0.95, *, dim: str = "draw") -> Labelled:
+    """The central percentile interval of a result, along a ``bound`` dim.
+
+    The bounds are ``"lower"``, ``"median"`` and ``"upper"``. Draws whose result is NaN are left
+    out, with a warning; infinite ones count.
+    """
+    require_share("level", level)
+    require_choice("dim", dim, list(result.dims))
+    if result.chunks:
+        result = result.chunk({dim: -1})
+
+    def bounds(array: xr.DataArray) -> xr.DataArray:
+        if dim not in array.dims:
+            return array
+        if array.chunks is None:
+            missing = array.isnull()
+            if (partly := missing.any(dim) & ~missing.all(dim)).any():
+                most = int(missing.sum(dim).where(partly).max())
+                warn(f"Up to {most} of {array.sizes[dim]} draws of {array.name} are NaN: left out.")
+        shares = np.array([1 - level, 1, 1 + level]) / 2
+        found = xr.apply_ufunc(
+            _percentiles,
+            array,
+            kwargs={"shares": shares},
+            input_core_dims=[[dim]],
+            output_core_dims=[["bound"]],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": {"bound": 3}},
+            keep_attrs=True,
+        )
+        return found.assign_coords(bound=["lower", "median", "upper"])
+
+    return (
+        bounds(result) if isinstance(result, xr.DataArray) else result.map(bounds, keep_attrs=True)
+    )
+
+
+def _percentiles(values: Array, shares: Array) -> Array:
+    """Order statistics, since interpolating next to an infinite draw would give NaN."""
+    known = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    ranks = np.clip(np.rint(shares * (known + 1)).astype(int), 1, np.maximum(known, 1))
+    return np.take_along_axis(np.sort(values.astype(float), axis=-1), ranks - 1, axis=-1)
+
+
+def permutation_test(
+    model: xr.Dataset,
+    dim: str = "population",
+    of: str = "growth_rate",
+    *,
+    seed: int,
+    draws: int = 999,
+    sample_size: Any = None,
+    fertility_sample_size: Any = None,
+    newborns: Newborns = "stable",
+) -> xr.Dataset:
+    """Test whether two censused populations differ in a trait by more than chance.
+
+    Each draw deals the observed fates of every stage out again between the two populations,
+    keeping their sample sizes. Offspring are dealt out singly, which takes them to be Poisson.
+
+    Parameters
+    ----------
+    model : Dataset
+        With exactly two members along ``dim``.
+    of : str
+        Any trait of :func:`summary`, whose ``newborns`` this shares.
+    seed, draws, sample_size, fertility_sample_size
+        As for :func:`resample`.
+
+    Returns
+    -------
+    Dataset
+        ``difference``, the second population's trait less the first's; the two-sided ``p_value``,
+        in which a draw whose trait is NaN counts as extreme; and ``null_difference`` by ``draw``.
+    """
+    require_choice("of", of, TRAITS)
+    require_count("draws", draws)
+    require_count("seed", seed, least=0)
+    frame = Frame(
+        model, "transition", newborns="stable" if newborns is None else newborns, across=dim
+    )
+    if model.sizes[dim] != 2:
+        raise ValueError(
+            f"There are {model.sizes[dim]} members along {dim}. Choose two with sel()."
+        )
+    frame.scratch = 2 * draws * int(np.prod(frame.shape)) * len(frame.stages)
+    trait = TRAITS[of]
+
+    def formula(
+        life: LifeCycle, numbers: Array, followed: Array, parents: Array
+    ) -> tuple[Array, ...]:
+        rng = np.random.default_rng([seed, numbers[0]])
+        rates = {}
+        for name, part in life.parts.items():
+            pairs = part.reshape(-1, 2, *life.shape[1:])
+            dealt = share_of_pool(
+                rng,
+                pairs,
+                followed if name == "transition" else parents,
+                draws,
+                name == "transition",
+            )
+            rates[name] = np.concatenate([pairs[None], dealt]).reshape(-1, *life.shape[1:])
+        rule = life.newborn_rule
+        rule = rule if isinstance(rule, str) else np.tile(rule.repeat(2, axis=0), (draws + 1, 1))
+        values = trait.formula(
+            LifeCycle(rates, np.tile(life.is_open, draws + 1), life.birth_rows, rule)
+        )
+        differences = np.diff(values.reshape(draws + 1, -1, 2))[..., 0]
+        observed, null = differences[0], differences[1:]
+        extreme = ~(abs(null) < abs(observed) * (1 - 1e-9) - 1e-14)
+        return (
+            observed,
+            np.where(np.isnan(observed), np.nan, (1 + extreme.sum(axis=0)) / (1 + draws)),
+            null,
+        )
+
+    fields = [
+        Field("difference", f"difference in {trait.long_name}", trait.units),
+        Field("p_value", "probability of so large a difference by chance", PROBABILITY),
+        Field(
+            "null_difference",
+            "difference after shuffling",
+            trait.units,
+            (Axis("draw", pd.RangeIndex(draws)), ...),
+        ),
+    ]
+    sizes = _sample_sizes(
+        frame, sample_size, fertility_sample_size, [Axis(dim, model[dim].to_index())]
+    )
+    return frame.dataset(formula, fields, frame.member_numbers(), *sizes)
