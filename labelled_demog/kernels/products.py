@@ -16,7 +16,10 @@ def all_finite(values: Array) -> bool:
 def times(a: Array, b: Array) -> Array:
     """Elementwise product."""
     product = a * b
-    return product if all_finite(product) else np.where((a == 0) | (b == 0), 0.0, product)
+    cheapest = (product,) if product.size <= a.size + b.size else (a, b)
+    if all(map(all_finite, cheapest)):
+        return product
+    return np.where((a == 0) | (b == 0), 0.0, product)
 
 
 def matmul(a: Array, b: Array) -> Array:

@@ -156,15 +156,13 @@ def value(life: LifeCycle) -> Vector:
     return Vector(v, pull)
 
 
-def newborns(life: LifeCycle) -> Vector:
-    """The cohorts followed. The stable mixture B w / Σ B w depends on the rates itself."""
+def at_birth(life: LifeCycle, worth: Vector) -> Scalar:
+    """What a newborn is worth. The stable mixture B w / Σ B w depends on the rates itself."""
+    value = inner(worth.value[..., :1, :], life.newborns[..., :1, :])
+    terms = worth.pull(life.newborns)
     stable = isinstance(life.newborn_rule, str) and life.newborn_rule == "stable"
-    if not stable or life.birth_rows.size == 1:
-        return Vector(life.newborns)
-
-    def pull(worth: Array) -> Terms:
+    if stable and life.birth_rows.size > 1:
         births = row_sums(life.offspring_of(life.renewal.structure))
-        advantage = (worth - spread(inner(worth, life.newborns))) / spread(births)
-        return offspring(life, Vector(advantage)).dot(structure(life)).terms
-
-    return Vector(life.newborns, pull)
+        advantage = (worth.value - spread(value)) / spread(births)
+        terms = terms + offspring(life, Vector(advantage)).dot(structure(life)).terms
+    return Scalar(value, terms)

@@ -12,7 +12,7 @@ from ..core.parts import survival_and_switching
 from ..core.schema import PARTS
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
-from ..kernels.products import all_finite, column_sums, row_sums, row_times, times
+from ..kernels.products import all_finite, column_sums, ratio, row_sums, row_times, times
 from .adjoint import AGEING, BIRTHS, Scalar, Term, Terms
 from .switching import Switching, direction
 
@@ -46,23 +46,25 @@ def to_entries(life: LifeCycle, terms: Terms, part: str) -> Array:
 
 def to_columns(life: LifeCycle, terms: Terms, part: str, change: Array) -> Array:
     """The derivative to each column of one part, as it moves in the direction ``change``."""
-    return summed(
-        terms,
-        part,
-        lambda t: times(row_times(t.fate, change), t.occupancy),
-        np.zeros(life.shape[:-1]),
-    )
+
+    def of_term(term: Term) -> Array:
+        # The product is far larger than its factors, and far quicker if they are contiguous.
+        return times(*map(np.ascontiguousarray, (row_times(term.fate, change), term.occupancy)))
+
+    return summed(terms, part, of_term, np.zeros(life.shape[:-1]))
 
 
 def completed(derivative: Array, quantity: Scalar, rate_axes: int, relative: bool = False) -> Array:
-    """Give a derivative all of its quantity's axes, and NaN wherever that is not finite."""
+    """Give a derivative all of its quantity's axes, and NaN wherever that is not finite.
+
+    ``relative`` divides by the quantity. The derivative may be overwritten.
+    """
     value = quantity.value.reshape(quantity.value.shape + (1,) * rate_axes)
-    if not all_finite(value) or (relative and not value.all()):
-        undefined = ~np.isfinite(value) | (relative & (value == 0))
-        return derivative / np.where(undefined, np.nan, value if relative else 1.0)
-    if relative:
-        return derivative / value
-    return np.broadcast_to(derivative, np.broadcast_shapes(derivative.shape, value.shape))
+    shape = np.broadcast_shapes(derivative.shape, value.shape)
+    if not relative and all_finite(value):
+        return np.broadcast_to(derivative, shape)
+    factor = np.where(np.isfinite(value), ratio(np.ones(()), value) if relative else 1.0, np.nan)
+    return np.multiply(derivative, factor, out=derivative if derivative.shape == shape else None)
 
 
 def _part(frame: Frame, part: str) -> Rate:

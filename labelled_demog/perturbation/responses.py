@@ -12,11 +12,11 @@ from ..core.frame import Axis, Field, Frame, Newborns
 from ..core.messages import listed, require_choice
 from ..core.schema import DIMENSIONLESS, OFFSPRING, PER_STEP, PROBABILITY, SQUARED_STEPS, STEPS
 from ..kernels import Array
-from ..kernels.chain import Chain, over_ages
+from ..kernels.chain import Chain
 from ..kernels.life_cycle import LifeCycle
 from ..kernels.products import inner, ratio
 from . import adjoint
-from .adjoint import Scalar, Term, Vector, future, newborns, offspring
+from .adjoint import Scalar, Term, Vector, at_birth, future, offspring
 from .rates import RATE_NAMES
 
 Formula = Callable[[LifeCycle], Scalar]
@@ -33,15 +33,15 @@ def _lifetime_sums(
 ) -> tuple[Scalar, Scalar]:
     """Σ rₜ and Σ (t + 1) rₜ over a newborn's life."""
     once = future(life, chain, reward, moving)
-    return once.dot(newborns(life)), future(life, chain, once, moving).dot(newborns(life))
+    return at_birth(life, once), at_birth(life, future(life, chain, once, moving))
 
 
 def _stage_duration(life: LifeCycle) -> Scalar:
-    return future(life, life.cohort, Vector(life.each_stage[:, None])).dot(newborns(life))
+    return at_birth(life, future(life, life.cohort, Vector(life.each_stage[:, None])))
 
 
 def _life_expectancy(life: LifeCycle) -> Scalar:
-    return future(life, life.individual, Vector(life.ones)).dot(newborns(life))
+    return at_birth(life, future(life, life.individual, Vector(life.ones)))
 
 
 def _lifespan_variance(life: LifeCycle) -> Scalar:
@@ -63,7 +63,7 @@ def _maturity_age(life: LifeCycle) -> Scalar:
 
 
 def _lifetime_offspring(life: LifeCycle) -> Scalar:
-    return future(life, life.cohort, offspring(life, Vector(life.ones))).dot(newborns(life))
+    return at_birth(life, future(life, life.cohort, offspring(life, Vector(life.ones))))
 
 
 def _net_reproductive_rate(life: LifeCycle) -> Scalar:
@@ -125,9 +125,7 @@ def _survivorship(length: int) -> Formula:
         for later in range(life.ages, ages - 1):
             movers = np.where(at_last_age, alive[..., later, None, :], 0.0)
             terms.append(Term(adjoint.AGEING, fate[..., later, None, :], movers))
-        at_birth = over_ages(worth, life.ages)
-        start = newborns(life)
-        return Scalar(inner(at_birth, start.value), terms + start.pull(at_birth))
+        return at_birth(life, Vector(worth[..., : life.ages, :], lambda _: terms))
 
     return formula
 
