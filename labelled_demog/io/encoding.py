@@ -20,6 +20,7 @@ _COORDS = "labelled_demog_coords"
 _INTERPRETED = {"_FillValue", "missing_value", "scale_factor", "add_offset", "coordinates", "dtype"}
 _COMPRESSED_FROM = 1000
 _CHUNK_ENTRIES = 2**17
+_MOST_PADDED_CHARACTERS = 2**26
 
 
 def encoded(data: xr.Dataset) -> xr.Dataset:
@@ -65,13 +66,27 @@ def _encoded_variable(name: Hashable, variable: xr.Variable) -> xr.Variable:
         values, note = _from_objects(variable.values)
     elif variable.dtype.kind in "mM":
         note = {"time": str(variable.dtype)}
+    encoding = _compression(values, variable.chunks)
+    # Readers choose one kind of array for text: objects for characters, fixed width for strings.
+    if variable.dtype.kind == ("U" if encoding else "O") and isinstance(variable.dtype, np.dtype):
+        note = (note or {}) | {"text": variable.dtype.kind}
     if note:
         attrs[_VALUES] = _json(note, f"The values of {name!r}")
-    encoding: dict[str, Any] = {}
-    if values.dtype.kind in "fiub" and values.size >= _COMPRESSED_FROM:
-        chunks = _chunk_sizes(values.shape, variable.chunks)
-        encoding = {"zlib": True, "complevel": 1, "shuffle": False, "chunksizes": chunks}
     return xr.Variable(variable.dims, values, attrs, encoding)
+
+
+def _compression(values: Any, lazy: Any) -> dict[str, Any]:
+    if values.size < _COMPRESSED_FROM:
+        return {}
+    compressed = {"zlib": True, "complevel": 1, "shuffle": False}
+    if values.dtype.kind in "fiub":
+        return compressed | {"chunksizes": _chunk_sizes(values.shape, lazy)}
+    if values.dtype.kind in "OU" and isinstance(values, np.ndarray):
+        # netCDF cannot compress strings, and spends 40 bytes on each. Padded characters it can.
+        width = max(map(len, values.ravel().tolist()))
+        if values.size * width <= _MOST_PADDED_CHARACTERS:
+            return compressed | {"dtype": "S1"}
+    return {}
 
 
 def _chunk_sizes(shape: tuple[int, ...], lazy: Any) -> tuple[int, ...]:
@@ -112,6 +127,8 @@ def _decoded_variable(name: Hashable, variable: xr.Variable) -> xr.Variable:
         times = xr.decode_cf(xr.Dataset({"time": variable}), decode_timedelta=True)["time"].variable
         variable = times.astype(note["time"])
     values = variable.data
+    if "text" in note:
+        values = variable.values.astype(note["text"], copy=False)
     if "objects" in note:
         values = variable.values.astype(object, order="C")
         for at, value in note["objects"]:

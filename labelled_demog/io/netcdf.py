@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from .._version import __version__
+from ..core.collection import ENTRY_LABEL
 from .atomic import PathLike, written_aside
 from .encoding import decoded, encoded
 
@@ -83,7 +84,9 @@ def load(path: PathLike, *, chunks: int | str | Mapping[Any, Any] | None = None)
     if chunks is None:
         _close(groups)
     if header[_KIND] == "DataTree" or len(data) > 1:
-        return xr.DataTree.from_dict(data)
+        tree = xr.DataTree.from_dict(data)
+        tree.set_close(lambda: _close(groups))
+        return tree
     if header[_KIND] == "DataArray" and len(data["/"]) == 1:
         (array,) = data["/"].values()
         array.name = header[_NAME] or None
@@ -93,7 +96,8 @@ def load(path: PathLike, *, chunks: int | str | Mapping[Any, Any] | None = None)
 
 
 def _opened(group: xr.Dataset, chunks: Any) -> xr.Dataset:
-    if chunks is None:
+    # A collection's metadata is small, and needed to choose among its models.
+    if chunks is None or ENTRY_LABEL in group:
         return group.load()
     if isinstance(chunks, Mapping):
         chunks = {dim: size for dim, size in chunks.items() if dim in group.dims}
