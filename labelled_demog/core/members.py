@@ -1,7 +1,7 @@
 """Move between models with their own stage names and the collections that hold them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -106,7 +106,7 @@ def extract(
         str(name): column for name, column in table.variables.items() if name not in model.data_vars
     }
     model = model.drop_vars(labels).assign_coords(names).assign_coords(columns)
-    model = _without_empty_parts(model)
+    model = _without_empty_parts(model).assign_attrs(collection.attrs | model.attrs)
     if dim is None:
         return model.squeeze("population") if model.sizes["population"] == 1 else model
     require_choice("dim", dim, list(table.variables))
@@ -117,6 +117,9 @@ def extract(
             f"Several models have {dim} {listed(keys[keys.duplicated()].unique())}. "
             f"Narrow the choice; they differ in {listed(varying)}."
         )
+    if keys.dtype.kind == "f" and (keys % 1 == 0).all():
+        # Years are floats only because other models lack them.
+        model = model.assign_coords({dim: model[dim].astype(int)})
     return model.swap_dims(population=dim).sortby(dim)
 
 
@@ -177,7 +180,7 @@ def mean_model(
     model: xr.Dataset | xr.DataTree,
     by: str | Sequence[str] = (),
     *,
-    dim: str = "population",
+    dim: str | None = None,
 ) -> Any:
     """The entry-by-entry mean of the models in each group.
 
@@ -189,8 +192,8 @@ def mean_model(
     by : str or list of str
         The coordinates along ``dim``, or metadata columns, that define the groups. Members of a
         collection are also kept apart by their stage names and their time step.
-    dim : str
-        The dim to average along.
+    dim : str, optional
+        The dim to average along: by default the only batch dim, or else ``population``.
 
     Returns
     -------
@@ -202,7 +205,9 @@ def mean_model(
     if isinstance(model, xr.DataTree):
         return _mean_of_collection(model, keys)
     model = Frame(model).model
-    require_choice("dim", dim, batch_dims(model))
+    dims = batch_dims(model)
+    dim = dim or (str(dims[0]) if len(dims) == 1 else "population")
+    require_choice("dim", dim, dims)
     table = pd.DataFrame(
         {name: coord.values for name, coord in model.coords.items() if coord.dims == (dim,)},
         index=range(model.sizes[dim]),
@@ -212,8 +217,10 @@ def mean_model(
     groups = _groups(table, keys)
     agreed = _agreed(table.drop(columns=[dim], errors="ignore"), groups)
     for name in {"last_age", "time_step"} & set(table):
-        if (table[name].groupby(groups).nunique() > 1).any():
+        if (table[name].groupby(groups).nunique(dropna=False) > 1).any():
             raise ValueError(f"Models that differ in {name} cannot be averaged. Add it to by=.")
+        # An unknown step must stay unknown: a model without one counts as annual.
+        agreed[name] = table[name].groupby(groups).first()
     means = _mean_parts(model, dim, groups)
     means = means.assign_coords({name: (dim, _column(agreed[name])) for name in agreed})
     if not keys:
@@ -239,19 +246,29 @@ def _agreed(table: pd.DataFrame, groups: Any) -> pd.DataFrame:
     return agreed.dropna(axis="columns", how="all").assign(models_averaged=np.bincount(groups))
 
 
-def _mean_parts(model: xr.Dataset, dim: str, groups: Any) -> xr.Dataset:
-    parts = model[parts_of(model)]
-    parts = parts.drop_vars([name for name, coord in parts.coords.items() if dim in coord.dims])
-    members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+def _averager(dim: str, groups: Any) -> Callable[[xr.Variable], xr.Variable]:
+    """Groups of one size are averaged together, since a database has thousands of small ones."""
+    _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    by_group = np.argsort(group, kind="stable")
+    members = {size: by_group[sizes[group[by_group]] == size] for size in np.unique(sizes).tolist()}
+    back = np.argsort(np.argsort(sizes, kind="stable"))
 
     def mean(variable: xr.Variable) -> xr.Variable:
         if dim not in variable.dims:
             return variable
         pieces = [
-            variable.isel({dim: at}).mean(dim, skipna=False, keep_attrs=True) for at in members
+            variable.isel({dim: at}).coarsen({dim: size}, np.mean, keep_attrs=True)
+            for size, at in members.items()
         ]
-        return xr.Variable.concat(pieces, dim)
+        return xr.Variable.concat(pieces, dim).isel({dim: back})
 
+    return mean
+
+
+def _mean_parts(model: xr.Dataset, dim: str, groups: Any) -> xr.Dataset:
+    parts = model[parts_of(model)]
+    parts = parts.drop_vars([name for name, coord in parts.coords.items() if dim in coord.dims])
+    mean = _averager(dim, groups)
     means = {name: mean(parts[name].variable) for name in parts}
     if "unsplit" in means:
         # A part missing from one member is missing from the mean, so its known share moves here.

@@ -86,3 +86,49 @@ def test_a_mean_with_an_undivided_member_keeps_its_total():
     mean = ld.mean_model(ld.combine([two_stage(), ld.model(projection=3 * total)]))
     close(ld.projection_matrix(mean), 2 * total)
     assert np.isnan(mean.transition).all()
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_means_of_interleaved_groups_of_unequal_size(lazy):
+    sites = list("cabcacdcb")
+    models = ld.combine([random_model(seed) for seed in range(9)])
+    models = models.assign_coords(site=("population", sites))
+    means = ld.mean_model(models.chunk(population=4) if lazy else models, "site")
+    assert means.site.values.tolist() == list("cabd")
+    assert (means.transition.chunks is not None) == lazy
+    assert means.transition.attrs == models.transition.attrs
+    close(means.transition, models.transition.groupby("site").mean().sel(site=list("cabd")))
+
+
+def test_a_mean_neither_invents_nor_mixes_time_steps():
+    years = ld.combine([two_stage()] * 2, "year")
+    assert np.isnan(ld.mean_model(years.assign_coords(time_step=("year", [np.nan] * 2))).time_step)
+    with pytest.raises(ValueError, match="differ in time_step"):
+        ld.mean_model(years.assign_coords(time_step=("year", [0.5, np.nan])))
+
+
+def test_years_are_whole_numbers_though_other_models_lack_them():
+    collection = ld.collect([two_stage()] * 3, {"year": [2001, 2000, None]})
+    assert ld.extract(collection, population=[0, 1], dim="year").year.dtype.kind == "i"
+
+
+def test_a_lazy_collection_keeps_its_metadata_in_memory(collection, tmp_path):
+    ld.save(collection, tmp_path / "models.nc")
+    with ld.load(tmp_path / "models.nc", chunks={"population": 1}) as lazy:
+        assert not ld.metadata(lazy).chunks
+        oaks = ld.extract(lazy, species="oak", dim="year")
+        assert oaks.transition.chunks is not None
+        xr.testing.assert_identical(ld.growth_rate(lazy).compute(), ld.growth_rate(collection))
+
+
+@pytest.mark.parametrize("kind", [object, str])
+def test_long_text_columns_are_saved_small_and_stay_plain_text(kind, tmp_path):
+    notes = np.array(["Vélez 種 " * 20, "", " a "] * 2000, kind)
+    table = xr.Dataset({"note": ("population", notes), "few": ("x", notes[:3])})
+    ld.save(table, tmp_path / "notes.nc")
+    assert (tmp_path / "notes.nc").stat().st_size < 50_000
+    loaded = ld.load(tmp_path / "notes.nc")
+    xr.testing.assert_identical(loaded, table)
+    assert loaded.note.dtype == loaded.few.dtype == notes.dtype
+    with xr.open_dataset(tmp_path / "notes.nc") as plain:
+        assert plain.note.values.tolist() == notes.tolist()
