@@ -56,11 +56,15 @@ def read_compadre(path: PathLike, *, fission: bool = False, name: str | None = N
         the projection interval in years, and NaN where the database gives none.
     """
     with without_garbage_collection():
-        database = _chosen(read_objects(path), name, path)
-        try:
-            return _collection(database, "fission" if fission else "clonal")
-        except ValueError as error:
-            raise ValueError(f"{path} is not a sound database: {error}") from None
+        return _read(path, name, "fission" if fission else "clonal")
+
+
+def _read(path: PathLike, name: str | None, third_part: str) -> xr.DataTree:
+    database = _chosen(read_objects(path), name, path)
+    try:
+        return _collection(database, third_part)
+    except ValueError as error:
+        raise ValueError(f"{path} is not a sound database: {error}") from None
 
 
 def _chosen(objects: Mapping[str, RObject], name: str | None, path: PathLike) -> _Database:

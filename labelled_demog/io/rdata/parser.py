@@ -23,7 +23,7 @@ _CELLS = {_PAIRLIST, 3, 5, 6, 17}  # and closures, promises, calls and dots
 _BUILT_IN = {7, 8}
 _NAMED_ENVIRONMENTS = {247, 248, 249}
 _SINGLETONS = {241, 242, 250, 251, 252, 253}
-_ARRAYS = {
+_ARRAYS: dict[int, tuple[str, np.dtype[Any]]] = {
     10: ("logical", np.dtype(">i4")),
     13: ("integer", np.dtype(">i4")),
     14: ("double", np.dtype(">f8")),
@@ -31,7 +31,7 @@ _ARRAYS = {
     24: ("raw", np.dtype("u1")),
 }
 _CODE_PAGE = re.compile(r"utf-?8|cp\d+|iso-?8859-\d+|latin-?\d|euc-?\w\w|gb\w+|big5|koi8-\w", re.I)
-_KEY_BYTES, _MOST_REMEMBERED_BYTES = 64, 2**14
+_KEY_BYTES, _MOST_REMEMBERED, _MOST_REMEMBERED_BYTES = 64, 2**12, 2**14
 
 _one_integer = struct.Struct(">i").unpack_from
 _two_integers = struct.Struct(">ii").unpack_from
@@ -137,10 +137,13 @@ class _Cursor:
         if known is not None and data.startswith(known[0], start):
             self.at += len(known[0])
             return known[1]
-        references = len(self.references)
+        before = len(self.references), self.spare_bytes
         value = read(self, depth)
-        # A new symbol takes the next number, so bytes that hold one cannot be skipped.
-        if references == len(self.references) and self.at - start <= _MOST_REMEMBERED_BYTES:
+        # Skipping would fail to number a new symbol, or to count a vector that was expanded.
+        repeatable = before == (len(self.references), self.spare_bytes)
+        if repeatable and self.at - start <= _MOST_REMEMBERED_BYTES:
+            if len(self.recent) >= _MOST_REMEMBERED:
+                self.recent.clear()
             self.recent[key] = data[start : self.at], value
         return value
 
@@ -150,17 +153,20 @@ class _Cursor:
 
     def next_strings(self, count: int) -> tuple[str | None, ...]:
         data, at, texts = self.data, self.at, self.texts
-        found = []
+        found: list[str | None] = []
+        raw, text, width = b"", None, 0
         for _ in range(count):
-            size = _two_integers(data, at)[1]
-            end = at + 8 + size if size > 0 else at + 8
-            raw = data[at:end]
-            try:
-                found.append(texts[raw])
-            except KeyError:
-                self.at = at
-                found.append(texts.setdefault(raw, self.decoded(raw)))
-            at = end
+            # Most cells of a column repeat the one above, and most of the rest an earlier one.
+            if not width or data[at : at + width] != raw:
+                width = 8 + max(_two_integers(data, at)[1], 0)
+                raw = data[at : at + width]
+                try:
+                    text = texts[raw]
+                except KeyError:
+                    self.at = at
+                    text = texts[raw] = self.decoded(raw)
+            found.append(text)
+            at += width
         self.at = at
         return tuple(found)
 
