@@ -1,6 +1,32 @@
 """Models from field data: life tables, continuous schedules, recruitment and censuses."""
 
+from .censuses import census_model, census_problems
+from .collapse import collapse
+from .curves import Exponential, Siler, VonBertalanffy
+from .fitting import fit_life_history
+from .life_history import LifeHistory
 from .life_tables import life_table
 from .matrices import age_model, lefkovitch, leslie
+from .recruitment import breeding_proportion, classes_needed, recruitment_table
+from .recruitment_models import recruitment_model
+from .stages import stage_model
 
-__all__ = ["age_model", "lefkovitch", "leslie", "life_table"]
+__all__ = [
+    "Exponential",
+    "LifeHistory",
+    "Siler",
+    "VonBertalanffy",
+    "age_model",
+    "breeding_proportion",
+    "census_model",
+    "census_problems",
+    "classes_needed",
+    "collapse",
+    "fit_life_history",
+    "lefkovitch",
+    "leslie",
+    "life_table",
+    "recruitment_model",
+    "recruitment_table",
+    "stage_model",
+]

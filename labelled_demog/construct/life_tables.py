@@ -115,7 +115,7 @@ def life_table(
     if last_age == "open":
         rates = rates.where(~is_last, _open_survival(kind, rates, alive, lived, width))
     with np.errstate(divide="ignore"):
-        force = (0.0 - np.log(rates)) / width
+        force: Any = (0.0 - np.log(rates)) / width
     if lived is None:
         per_entrant = share(1 - rates, force * width, 1) if kind == "hazard" else (1 + rates) / 2
         per_entrant = per_entrant.where(~is_open, share(per_entrant, 1 - rates, np.inf))
@@ -187,7 +187,7 @@ def _survival(kind: str, given: xr.DataArray, width: xr.DataArray) -> tuple[xr.D
     return rates.clip(0, 1), alive.isel(age=0, drop=True)
 
 
-def _ending(last_age: Any, kind: str, given: xr.DataArray, rates: xr.DataArray) -> str:
+def _ending(last_age: Any, kind: str, given: xr.DataArray, rates: xr.DataArray) -> Any:
     if last_age is not None:
         require_last_age(last_age)
         return last_age

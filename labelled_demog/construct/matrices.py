@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core.build import model
-from ..core.messages import listed, require_choice
+from ..core.messages import listed, require_choice, warn
 from ..core.schema import checked_ages, require_last_age, require_unique
 from . import inputs
 from .inputs import refuse, share
@@ -147,10 +147,8 @@ def age_model(
     ages = checked_ages(table.indexes["age"])
     step = float(ages[1] - ages[0]) if len(ages) > 1 else 1.0
     require_last_age(table["last_age"].values if "last_age" in table.coords else None)
-    survival = table["survival"]
-    if fecundity is None and "fertility" in table:
-        fertility = table["fertility"]
-    else:
+    survival, fertility = table["survival"], table.get("fertility")
+    if fecundity is not None or fertility is None:
         births = table.get("fecundity") if fecundity is None else fecundity
         survival, fertility = _at_census(table, _births(table, births), census, step)
     rates = [
@@ -196,6 +194,11 @@ def _at_census(
         survival = onward.where(table["age"] < table["age"][-1], survival.where(is_open, 0.0))
         if births is None:
             return survival, None
+        if births.chunks is None and (births.isel(age=0) > 0).any():
+            warn(
+                "The first interval has births, and half of them fall before the parents' first "
+                "census, where the model cannot count them. Use narrower intervals."
+            )
         mean_births = (births + survival * _next_age(births, is_open)) / 2
         return survival, lived.isel(age=0, drop=True) * mean_births
     if births is not None:

@@ -12,8 +12,9 @@ import xarray as xr
 from ..core.build import model
 from ..core.messages import require_choice
 from ..core.parts import join_transition, split_transition
+from . import schedules
 
-__all__ = ["catalogue", "load"]
+__all__ = ["catalogue", "load", "parameters"]
 
 _SWAN_LAST_AGE = 59  # fewer than one bird in 10¹² gets this far
 
@@ -39,11 +40,35 @@ def load(name: str) -> xr.Dataset:
     """
     require_choice("name", name, _entries())
     entry = _entries()[name]
-    with (files(__name__) / f"{name}.csv").open(encoding="utf-8") as file:
-        data = _from_entries(pd.read_csv(file), entry)
+    if "built_from" in entry:
+        data = schedules.built(entry["built_from"], parameters(name))
+    else:
+        data = _from_entries(_table(name), entry)
     if name == "swan":
         data = _extrapolated(data)
     return data.assign_attrs({key: entry[key] for key in ("title", "citation", "notes")})
+
+
+def parameters(name: str) -> dict[str, Any]:
+    """The arguments from which a dataset's model is built, if it is not printed as a matrix.
+
+    Those of the ``fujiwara`` datasets are for :class:`labelled_demog.construct.LifeHistory`, and
+    those of the ``cooch`` datasets for :func:`labelled_demog.construct.recruitment_model`.
+
+    Examples
+    --------
+    >>> ld.datasets.parameters("cooch_sensitivity")["recruitment"]
+    {1: 0.5, 2: 1.0}
+    """
+    require_choice(
+        "name", name, [key for key, entry in _entries().items() if "built_from" in entry]
+    )
+    return schedules.arguments(_entries()[name]["built_from"], _table(name))
+
+
+def _table(name: str) -> pd.DataFrame:
+    with (files(__name__) / f"{name}.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file)
 
 
 def _from_entries(table: pd.DataFrame, entry: dict[str, Any]) -> xr.Dataset:

@@ -83,6 +83,11 @@ def test_birth_flow_keeps_lifetime_births_through_an_open_interval(step):
     assert model.time_step == step
 
 
+def test_birth_flow_warns_of_births_that_it_cannot_count():
+    with pytest.warns(UserWarning, match="first interval has births"):
+        age_model(life_table(survival=[0.5, 0], fecundity=[1, 1]), census="birth-flow")
+
+
 def test_batches_match_by_label_and_stay_lazy():
     s = xr.DataArray([[0.4, 0.7], [0.2, 0.5]], {"site": ["a", "b"], "age": [0, 1]})
     m = xr.DataArray([[0, 1], [0, 3]], {"site": ["b", "a"], "age": [0, 1]})

@@ -1,0 +1,229 @@
+"""Models from the fates of marked individuals."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.build import model
+from ..core.messages import listed, require_count, shown, warn
+from ..core.schema import INDIVIDUALS, MODEL_DIMS, OFFSPRING, positions, require_unique
+from .census_records import PROBLEMS, Layout, as_list, read_records
+from .inputs import described, share
+
+_MEANINGS = {
+    "sample_size": ("individuals whose fate is known", INDIVIDUALS),
+    "transition_count": ("individuals that survived and moved", INDIVIDUALS),
+    "death_count": ("individuals that died", INDIVIDUALS),
+    "fertility_sample_size": ("individuals whose offspring were counted", INDIVIDUALS),
+    "offspring_count": ("newborns at the next census", OFFSPRING),
+}
+
+
+def census_model(
+    data: pd.DataFrame,
+    *,
+    id: Any = None,
+    time: Any = "time",
+    stage: Any = "stage",
+    age: Any = None,
+    offspring: Any = None,
+    by: Any = None,
+    stages: Sequence[Any] | None = None,
+    dead: Any = "dead",
+    missing: Literal["unknown", "dead"] = "unknown",
+    last_age: Literal["open", "closed"] | None = None,
+    max_age: int | None = None,
+    time_step: float | None = None,
+) -> xr.Dataset:
+    """A model whose rates are the shares observed between consecutive censuses.
+
+    Everyone alive is assumed to be found: this is not capture-recapture. A stage that nobody was
+    seen to leave has NaN rates. Doubtful records raise one warning, which says how they were
+    treated, and :func:`census_problems` lists them.
+
+    Parameters
+    ----------
+    data : DataFrame
+        Long, with a row per individual and census, or wide, with a row per individual.
+    id : column or list of columns
+        What identifies an individual: ``"id"`` by default if long, and optional if wide.
+    time : column
+        Evenly spaced numbers or dates, or an ordered Categorical. If wide, just the dim's name.
+    stage : column
+        If wide, the list of the censuses' columns in order, or a dict from column to time.
+    age : column, optional
+        Age in whole steps; if wide, a list of columns. It needs ``last_age``.
+    offspring : column, optional
+        Each individual's newborns that are alive at the next census, in the first stage; or a dict
+        of such columns by birth stage. Blank means not counted. If wide, lists of columns.
+    by : column or list of columns, optional
+        Make these batch dims, where by default all is pooled. ``time`` is that of a step's start.
+    stages : list, optional
+        All the living stages in order; by default a Categorical's order, or else sorted.
+    dead : label or list of labels
+    missing : {"unknown", "dead"}
+        The fate of one that is never recorded again, though its ``by`` group is.
+    last_age, time_step
+        As for :func:`labelled_demog.model`.
+    max_age : int, optional
+        Pool this age and all later ones in an open last age.
+
+    Returns
+    -------
+    Dataset
+        The model, with ``transition_count``, ``death_count`` and their total ``sample_size``, and
+        with offspring also ``offspring_count`` and ``fertility_sample_size``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> plants = pd.DataFrame({2020: ["small"] * 4, 2021: ["small", "large", "large", "dead"]})
+    >>> m = ld.construct.census_model(plants, stage=[2020, 2021], stages=["small", "large"])
+    >>> m.transition.values
+    array([[0.25,  nan],
+           [0.5 ,  nan]])
+    """
+    layout = _layout(id, time, stage, by, age, offspring)
+    records, problems = read_records(data, layout, as_list(dead), missing)
+    labels = _stage_labels(data, layout, records, stages, as_list(dead))
+    names = [f"offspring{i}" for i in range(len(layout.offspring))]
+    known, counted = records["died"] | records["next"].notna(), records[names].notna().all(axis=1)
+    counted &= bool(names)
+    if not known.any():
+        raise ValueError("Nobody's fate is known from one census to the next; check id and time.")
+    used = known | counted
+    if time in layout.by:  # the last census starts no step, so it would be a model of NaN
+        used &= records["census"] <= records["census"][known].max()
+    axes = _axes(records[used], layout, labels, last_age, max_age)
+    if max_age is not None:
+        records = records.assign(age=records["age"].clip(upper=max_age))
+
+    counts = {
+        "transition_count": _tally(records[records["next"].notna()], axes, to_stage=labels),
+        "death_count": _tally(records[records["died"]], axes),
+        "sample_size": _tally(records[known], axes),
+    }
+    rates = [share(counts["transition_count"], counts["sample_size"])]
+    born = pd.Index([labels[0] if key is None else key for key in layout.offspring])
+    if names:
+        positions(born, labels, "offspring")
+        parents = records[counted & used]
+        totals = xr.concat([_tally(parents, axes, parents[name]) for name in names], "birth_stage")
+        totals = totals.assign_coords(birth_stage=born.tolist())
+        counts["offspring_count"] = totals.sel(birth_stage=labels[labels.isin(born)].tolist())
+        counts["fertility_sample_size"] = _tally(parents, axes)
+        rates.append(share(counts["offspring_count"], counts["fertility_sample_size"]))
+    built = model(*rates, last_age=last_age, time_step=time_step)
+    _report(problems)
+    order = [dim for dim in ("age", "to_stage", "birth_stage", "from_stage") if dim in built.dims]
+    return built.assign(described(counts, _MEANINGS)).transpose(*layout.by, *order)
+
+
+def census_problems(
+    data: pd.DataFrame,
+    *,
+    id: Any = None,
+    time: Any = "time",
+    stage: Any = "stage",
+    age: Any = None,
+    by: Any = None,
+    dead: Any = "dead",
+    missing: Literal["unknown", "dead"] = "unknown",
+) -> pd.DataFrame:
+    """The records of which :func:`census_model` warns, given the same arguments.
+
+    Returns
+    -------
+    DataFrame indexed as ``data``
+        The id, the time of the last record before the trouble, and the ``problem``: a ``"repeated
+        id"`` in a wide table, a ``"gap"``, a ``"return from the dead"``, an individual ``"lost"``
+        without a recorded death, or a record that is ``"incomplete"``.
+    """
+    return read_records(data, _layout(id, time, stage, by, age, None), as_list(dead), missing)[1]
+
+
+def _layout(id: Any, time: Any, stage: Any, by: Any, age: Any, offspring: Any) -> Layout:
+    if not isinstance(offspring, Mapping):
+        offspring = {} if offspring is None else {None: offspring}
+    if taken := [name for name in as_list(by) if name in (*MODEL_DIMS, "stage")]:
+        raise ValueError(f"by cannot hold {listed(taken)}, which names a dim of the model itself.")
+    layout = Layout(as_list(id), time, stage, as_list(by), age, offspring)
+    if not layout.id and not layout.is_wide:
+        layout.id.append("id")
+    return layout
+
+
+def _stage_labels(
+    data: pd.DataFrame, layout: Layout, records: pd.DataFrame, stages: Any, dead: list[Any]
+) -> pd.Index:
+    seen = pd.Index(pd.concat([records["stage"], records["next"].dropna()]).unique().tolist())
+    if stages is None:
+        kind = data[as_list(layout.stage)[0]].dtype
+        listing = kind.categories if isinstance(kind, pd.CategoricalDtype) else seen[:0]
+        ordered = [*listing, *sorted(seen.difference(listing, sort=False), key=_sort_key)]
+        stages = [label for label in ordered if label not in dead]
+        if None in layout.offspring and listing.empty and seen.inferred_type == "string":
+            raise ValueError(
+                f"Which of {listed(stages)} do offspring enter? List stages= with that one first, "
+                "or pass offspring={stage: column}."
+            )
+    labels = pd.Index([_whole(label) for label in stages])
+    require_unique(labels, "stages")
+    positions(seen, labels, "The census")
+    return labels
+
+
+def _sort_key(label: Any) -> tuple[bool, Any]:
+    return isinstance(label, str), label
+
+
+def _whole(label: Any) -> Any:
+    """Undo what a blank does to a column of integers."""
+    return int(label) if isinstance(label, float) and label.is_integer() else label
+
+
+def _axes(
+    records: pd.DataFrame, layout: Layout, stages: pd.Index, last_age: Any, max_age: int | None
+) -> dict[Any, tuple[str, pd.Index]]:
+    """Each dim of the counts, with the records' column for it and its labels."""
+    axes = {}
+    for i, name in enumerate(layout.by):
+        values = records.sort_values("census" if name == layout.time else f"by{i}")[f"by{i}"]
+        axes[name] = (f"by{i}", pd.Index(values.unique().tolist()))
+    if max_age is not None and (layout.age is None or last_age != "open"):
+        raise ValueError(f'max_age={shown(max_age)} needs age= and last_age="open".')
+    if layout.age is not None:
+        first, last = int(records["age"].min()), int(records["age"].max())
+        if max_age is not None:
+            require_count("max_age", max_age, first)
+            last = min(last, max_age)
+        axes["age"] = ("age", pd.RangeIndex(first, last + 1))
+    return axes | {"from_stage": ("stage", stages)}
+
+
+def _tally(
+    records: pd.DataFrame,
+    axes: Mapping[Any, tuple[str, pd.Index]],
+    amounts: pd.Series | None = None,
+    to_stage: pd.Index | None = None,
+) -> xr.DataArray:
+    axes = axes if to_stage is None else {**axes, "to_stage": ("next", to_stage)}
+    totals = np.zeros(
+        [len(labels) for _, labels in axes.values()], int if amounts is None else float
+    )
+    at = tuple(labels.get_indexer(records[name].tolist()) for name, labels in axes.values())
+    np.add.at(totals, at, 1 if amounts is None else amounts.to_numpy())
+    return xr.DataArray(totals, {dim: labels.tolist() for dim, (_, labels) in axes.items()})
+
+
+def _report(problems: pd.DataFrame) -> None:
+    if problems.empty:
+        return
+    lines = [
+        f"- {kind}: {len(rows)}, in rows {listed(rows.index.unique(), 5)} ({PROBLEMS[str(kind)]})"
+        for kind, rows in problems.groupby("problem", sort=False)
+    ]
+    warn("The census has doubtful records; census_problems() lists them.\n" + "\n".join(lines))
