@@ -1,0 +1,1 @@
+"""The one place where files become grids of cells, and grids become files."""

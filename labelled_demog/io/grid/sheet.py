@@ -1,0 +1,131 @@
+"""A grid of cells that remembers where each one came from."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.messages import require_choice
+from ...kernels import Array
+from .numerals import BLANK, number
+
+MOST_BYTES = 500_000_000
+MOST_CELLS = 50_000_000
+
+
+def blank_value(blanks: str | None) -> float | None:
+    """What the option ``blanks`` puts in an empty cell."""
+    if blanks is None:
+        return None
+    require_choice("blanks", blanks, ("zero", "missing"))
+    return 0.0 if blanks == "zero" else np.nan
+
+
+def column_letters(column: int) -> str:
+    """A spreadsheet's name for a column counted from 1."""
+    rest, last = divmod(column - 1, 26)
+    return (column_letters(rest) if rest else "") + chr(ord("A") + last)
+
+
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - ord("A") + 1) * 26**i for i, letter in enumerate(letters[::-1]))
+
+
+def require_few_cells(count: int) -> None:
+    if count > MOST_CELLS:
+        raise ValueError(
+            f"The table is past the limit of {MOST_CELLS:,} cells. Split it, or keep data of this "
+            "size as netCDF."
+        )
+
+
+def each_distinct(function: Any, texts: Array, dtype: Any = object) -> Array:
+    """``function`` of every text, called once for each that differs."""
+    codes, distinct = pd.factorize(texts.ravel())
+    return np.array([function(text) for text in distinct], dtype)[codes].reshape(texts.shape)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Trimmed texts ``[row, column]``, with the rows' and columns' numbers in the file."""
+
+    cells: Array
+    rows: Array
+    columns: Array
+    name: str = ""
+    decimal: str | None = "."
+    #: Each row's sheet, where several were stacked.
+    sheets: Array | None = None
+
+    @classmethod
+    def of(cls, lines: list[list[str]], name: str, decimal: str | None) -> "Sheet":
+        width = max(map(len, lines), default=0)
+        require_few_cells(len(lines) * width)
+        cells = np.full((len(lines), width), "", object)
+        for row, line in enumerate(lines):
+            cells[row, : len(line)] = line
+        return cls(cells, np.arange(len(lines)) + 1, np.arange(width) + 1, name, decimal)
+
+    def part(self, rows: Any = slice(None), columns: Any = slice(None)) -> "Sheet":
+        cells = self.cells[rows][:, columns]
+        sheets = None if self.sheets is None else self.sheets[rows]
+        return replace(
+            self, cells=cells, rows=self.rows[rows], columns=self.columns[columns], sheets=sheets
+        )
+
+    def compact(self) -> "Sheet":
+        """Without empty rows and columns."""
+        filled = self.cells != ""
+        if filled.any(axis=1).all() and filled.any(axis=0).all():
+            return self
+        return self.part(filled.any(axis=1), filled.any(axis=0))
+
+    def within(self, cells: str) -> "Sheet":
+        """The part in a range such as ``"B4:F8"``."""
+        corners = re.fullmatch(r"([A-Z]+)(\d+):([A-Z]+)(\d+)", re.sub(r"[$ ]", "", cells).upper())
+        if not corners:
+            raise ValueError(f'cells="{cells}" is not a range such as cells="B4:F8".')
+        left, right = sorted(map(_column_number, corners.group(1, 3)))
+        top, bottom = sorted(map(int, corners.group(2, 4)))
+        return self.part(slice(max(top - 1, 0), bottom), slice(left - 1, right))
+
+    def place(self, row: int, column: int) -> str:
+        where = f"row {self.rows[row]}, column {column_letters(self.columns[column])}"
+        name = self.name if self.sheets is None else self.sheets[row]
+        return f"{where} of sheet {name!r}" if name else where
+
+    def extent(self) -> str:
+        """The range of these cells, as a spreadsheet writes it."""
+        return ":".join(f"{column_letters(self.columns[i])}{self.rows[i]}" for i in (0, -1))
+
+    def is_number(self) -> Array:
+        """Whether each cell is a number, or says that one is missing."""
+        mark = self.decimal or "."
+        return each_distinct(lambda text: number(text, mark) is not None, self.cells, bool)
+
+    def numbers(self, blank: float | None = np.nan) -> Array:
+        """Every cell as a number. An empty one is ``blank``, or an error if that is None."""
+        codes, texts = pd.factorize(self.cells.ravel())
+        values = [blank if text in BLANK else self._number(text) for text in texts]
+        if None in values:
+            row, column = divmod(int(np.argmax(codes == values.index(None))), len(self.columns))
+            raise ValueError(self._not_a_number(row, column))
+        return np.array(values, float)[codes].reshape(self.cells.shape)
+
+    def _number(self, text: str) -> float | None:
+        return None if self.decimal is None and "," in text else number(text, self.decimal or ".")
+
+    def _not_a_number(self, row: int, column: int) -> str:
+        text, where = self.cells[row, column], f"The cell in {self.place(row, column)}"
+        if text in BLANK:
+            return f'{where} has no number. Say what that means: blanks="zero" or blanks="missing".'
+        if text.startswith("="):
+            return f"{where} is a formula with no saved value. Open the file and save it again."
+        if number(text, ",") is not None or number(text, ".") is not None:
+            return (
+                f"{where} is {text!r}, and the other cells do not show that it uses their decimal "
+                'mark. Correct it, or pass decimal="," or decimal=".".'
+            )
+        return f"{where} is {text[:40]!r}, which is not a number. Write a missing value as NA."

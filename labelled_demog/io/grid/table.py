@@ -1,0 +1,191 @@
+"""A sheet read as a header and rows."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.messages import listed, require_choice, suggestion, warn
+from ...kernels import Array
+from .numerals import MISSING, is_numeral, number
+from .sheet import Sheet, column_letters
+
+IsHeader = Callable[[Any, Any], bool]
+
+_MOST_TITLE_ROWS = 100
+_WHOLE = re.compile(r"0|-?[1-9]\d{0,17}")
+_CODE = re.compile(r"\+.*|0\d.*|\d{16,}|.*[% '’].*|-?inf", re.IGNORECASE)
+
+
+def plain(header: str) -> str:
+    """A header without the case, spacing and punctuation that vary between files."""
+    return re.sub(r"[\W_]+", "", header.casefold())
+
+
+def typed(texts: Array, decimal: str | None = ".") -> Array:
+    """Labels as integers, floats or booleans if all of them are; codes like 007 stay text."""
+    codes, distinct = pd.factorize(np.asarray(texts, object))
+    known = [text for text in distinct if text and text.lower() not in MISSING]
+    if len(known) == len(distinct) and all(map(_WHOLE.fullmatch, known)):
+        return np.array([int(text) for text in distinct], int)[codes]
+    if all(text.lower() in ("true", "false") for text in distinct):
+        return np.array([text.lower() == "true" for text in distinct])[codes]
+    values = [number(text or "nan", decimal or ".") for text in distinct]
+    if known and None not in values and not any(map(_CODE.fullmatch, known)):
+        numbers = np.array(values, float)
+        if len(np.unique(numbers[~np.isnan(numbers)])) == len(known):  # 1.1 and 1.10 are two plots
+            return numbers[codes]
+    return np.asarray(texts, object)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below a header; columns are known by their positions."""
+
+    headers: list[str]
+    body: Sheet
+    blank: float | None = np.nan
+
+    def __len__(self) -> int:
+        return len(self.body.rows)
+
+    def texts(self, column: int) -> Array:
+        return self.body.cells[:, column]
+
+    def filled(self, column: int) -> Array:
+        """The texts of a column that may have no gaps."""
+        if (empty := self.texts(column) == "").any():
+            raise ValueError(
+                f"The cell in {self.body.place(int(empty.argmax()), column)} is empty, but every "
+                f"row needs its {self.headers[column]!r}. Fill it in, or leave it out by cells=."
+            )
+        return self.texts(column)
+
+    def labels(self, column: int) -> Array:
+        return typed(self.texts(column), self.body.decimal)
+
+    def numbers(self, column: int) -> Array:
+        return self.body.part(columns=[column]).numbers(self.blank)[:, 0]
+
+    def roles(
+        self, names: Mapping[str, Collection[str]], columns: Mapping[str, str]
+    ) -> dict[str, int]:
+        """The column that plays each role: the one in ``columns``, or one with a usual name."""
+        found = {}
+        for role, header in columns.items():
+            require_choice("A key of columns", role, names)
+            found[role] = self._column(header)
+        for role, usual in names.items():
+            free = [at for at in range(len(self.headers)) if at not in found.values()]
+            matches = [at for at in free if self.headers[at] == role] or [
+                at for at in free if plain(self.headers[at]) in usual
+            ]
+            if role in found or not matches:
+                continue
+            if len(matches) > 1:
+                raise ValueError(
+                    f"The columns {listed(self.headers[at] for at in matches)} could each be "
+                    f'{role}. Choose one with columns={{"{role}": "{self.headers[matches[0]]}"}}.'
+                )
+            found[role] = matches[0]
+        return found
+
+    def _column(self, header: str) -> int:
+        if header in self.headers:
+            return self.headers.index(header)
+        matches = [at for at, own in enumerate(self.headers) if plain(own) == plain(str(header))]
+        if len(matches) != 1:
+            raise ValueError(
+                f"columns= names {header!r}, but the headers are {listed(self.headers, 30)}."
+                + suggestion(header, self.headers)
+            )
+        return matches[0]
+
+    def others(self, used: Collection[int], keep_case: bool = False) -> pd.DataFrame:
+        """The columns with no role, under names fit for dims."""
+        columns: dict[str, Any] = {}
+        for at, header in enumerate(self.headers):
+            name = header if keep_case else re.sub(r"[\s/]+", "_", header.lower())
+            if at not in used:
+                labels = self.labels(at)
+                name = header if name in columns else name
+                columns[name] = pd.Series(labels, dtype=labels.dtype)
+        return pd.DataFrame(columns, index=range(len(self)))
+
+
+def _find_table(sheet: Sheet, is_header: IsHeader) -> Table | None:
+    sheet = sheet.compact()
+    for at in range(min(_MOST_TITLE_ROWS, len(sheet.rows))):
+        row, below = sheet.cells[at], sheet.cells[at + 1 : at + 2].ravel()
+        if not row[0].startswith("#") and is_header(row, below):
+            return _table(row, sheet.part(slice(at + 1, None)))
+    return None
+
+
+def _table(header: Array, body: Sheet) -> Table:
+    filled = body.cells != ""
+    skipped = (filled.sum(axis=1) == 1) & filled[:, 0] & (np.count_nonzero(header) > 1)
+    skipped[skipped] = [not is_numeral(text.strip("+")) for text in body.cells[skipped, 0]]  # notes
+    repeats = np.flatnonzero(body.cells[:, 0] == header[0])
+    skipped[repeats] |= (body.cells[repeats] == header).all(axis=1)
+    if skipped.all():
+        raise ValueError(f"There are no rows below the header {listed(filter(None, header))}.")
+    if skipped.any():
+        body = body.part(~skipped)
+    kept = (header != "") | filled[~skipped].any(axis=0)
+    kept[0] &= header[0] != "" or not all(map(str.isdigit, body.cells[:, 0]))  # row numbers
+    names = [
+        text or f"column {column_letters(at)}"
+        for text, at in zip(header, body.columns, strict=True)
+    ]
+    headers = pd.Index(names, object)[kept]
+    if not headers.is_unique:
+        raise ValueError(
+            f"The header repeats {listed(headers[headers.duplicated()].unique())}. Give each "
+            "column a name of its own, or choose one table with cells=."
+        )
+    return Table(headers.tolist(), body if kept.all() else body.part(columns=kept))
+
+
+def names_any(row: Sequence[str], columns: Mapping[str, str]) -> bool:
+    """Whether a row of several cells has a header that the user gave."""
+    wanted = {plain(str(header)) for header in columns.values()} - {""}
+    return sum(map(bool, row)) > 1 and not wanted.isdisjoint(map(plain, row))
+
+
+def _stacked(tables: Sequence[Table]) -> Table:
+    """Tables with the same headers as one, with a first column for their sheets' names."""
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    names = [table.body.name for table in tables]
+    if len({(*map(plain, table.headers), table.body.decimal) for table in tables}) > 1:
+        raise ValueError(f"The sheets {listed(names)} hold different tables. Choose with sheet=.")
+    sheets = np.repeat(np.array(names, object), [len(table) for table in tables])
+    body = replace(
+        first.body,
+        cells=np.column_stack([sheets, np.concatenate([table.body.cells for table in tables])]),
+        rows=np.concatenate([table.body.rows for table in tables]),
+        columns=np.array([1, *first.body.columns]),
+        sheets=sheets,
+    )
+    return replace(first, headers=["sheet", *first.headers], body=body)
+
+
+def find_tables(sheets: Sequence[Sheet], is_header: IsHeader) -> Table | None:
+    """The sheets' tables as one, or None if no row passes ``is_header(row, next row)``."""
+    tables = {sheet.name: _find_table(sheet, is_header) for sheet in sheets}
+    found = [table for table in tables.values() if table is not None]
+    if not found:
+        return None
+    if unread := [s.name for s in sheets if tables[s.name] is None and s.is_number().sum() > 3]:
+        warn(f"The sheets {listed(unread)} were left out. Choose the sheets with sheet=.")
+    return _stacked(found)
+
+
+def first_row(sheets: Sequence[Sheet]) -> str:
+    """A hint of what a file holds, for when nothing in it is understood."""
+    return f"the first row is {listed(text[:30] for text in sheets[0].compact().cells[0] if text)}"

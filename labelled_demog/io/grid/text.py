@@ -1,0 +1,158 @@
+"""Delimited text: its encoding, line ends, separator and quoting."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise
+from typing import Any
+
+from ...core.messages import warn
+from .numerals import decimal_mark, is_numeral
+from .sheet import Sheet, require_few_cells
+
+#: Text that a spreadsheet would run as a formula, after any apostrophes that guard it.
+FORMULA = re.compile(r"'*[=+\-@]")
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_SEPARATORS = "\t;|,"
+_SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\[[^\[\]]*\]|\S+)')
+_RUN_OF_NUMBERS = re.compile(r"[-+.,;|\d\s]*\d[-+.,;|\d\s]*")
+_INVISIBLE = str.maketrans("\xa0\u202f\u2009", "   ", "\ufeff\u200b\u200e\u200f\x1a")
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 200_000
+
+
+def trimmed(text: str) -> str:
+    if text.isascii():
+        return text.strip("\x1a").strip()
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+
+
+class _Cells(dict[str, str]):
+    """Each distinct text is cleaned and stored once, however often a long table repeats it."""
+
+    def __missing__(self, raw: str) -> str:
+        text = trimmed(raw)
+        self[raw] = text = text[1:] if text[:1] == "'" and FORMULA.match(text) else text
+        return text
+
+
+def text_sheet(content: bytes, encoding: str | None, decimal: str | None) -> Sheet:
+    text = _decoded(content, encoding)
+    if "\r" in text:
+        text = re.sub(r"\r*\n|\r", "\n", text)
+    cells, count = _Cells(), 0
+    lines: list[list[str]] = []
+    try:
+        for line in _split(_lines(text), _separator(text[:_SAMPLE_CHARACTERS])):
+            lines.append(list(map(cells.__getitem__, line)))
+            require_few_cells(count := count + len(line) + 1)
+    except csv.Error as error:
+        raise ValueError(
+            f"Row {len(lines) + 1} cannot be read ({error}). Look for an unclosed quote."
+        ) from None
+    if not text.endswith("\n") and len(lines) > 1 and _is_cut(lines[-1], lines[-2]):
+        raise ValueError(
+            f"The file ends in the middle of row {len(lines)}. If it is whole, end that row with a "
+            "line break."
+        )
+    _add_corners(lines)
+    return Sheet.of(lines, "", decimal or decimal_mark(_with_bracketed(cells.values())))
+
+
+def _decoded(content: bytes, encoding: str | None) -> str:
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    known = encoding or marked or _unmarked_utf16(content[:1000])
+    try:
+        text = content.decode(known or "utf-8")
+    except LookupError:
+        raise ValueError(f'encoding="{known}" is unknown. Try one such as "cp1252".') from None
+    except UnicodeError as error:
+        if known:
+            raise ValueError(
+                f"The file is not whole {known} text ({error}). Fetch it again, or pass encoding=."
+            ) from None
+        text, known = content.decode("cp1252", "replace"), "guess"
+    if re.search(r"[\x00-\x08]", text[:_SAMPLE_CHARACTERS]):
+        raise ValueError("This is neither text nor an .xlsx workbook. Save the table as CSV.")
+    if known == "guess" and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
+        warn(
+            f"The file is not UTF-8, so it was read as Western European, as in {word[0]!r}. "
+            'Pass encoding="cp1252" to confirm that, or name another code page.'
+        )
+    return text.removeprefix("\ufeff")
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    for name, high, low in (("le", start[1::2], start[::2]), ("be", start[::2], start[1::2])):
+        if high.count(0) > len(high) / 2 and not low.count(0):
+            return f"utf-16-{name}"
+    return None
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator != " ":
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return (
+        [quoted.replace('""', '"') or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        for line in lines
+    )
+
+
+def _separator(sample: str) -> str:
+    """The separator under which most lines fall apart into clean numbers."""
+    sample = re.sub(r"\[[^\[\]\n]*\]", "0", sample)
+
+    def is_clean(line: list[str]) -> bool:
+        runs = [cell for cell in line if _RUN_OF_NUMBERS.fullmatch(cell)]
+        fused = any(re.search(r"[;|\t]|[.,].*[, ]", c) and not is_numeral(c) for c in runs)
+        return len(line) > 1 and not fused and any(map(is_numeral, line))
+
+    def score(separator: str) -> int:
+        lines = islice(_split(io.StringIO(sample), separator), _SAMPLE_LINES)
+        try:
+            return sum(is_clean([trimmed(cell) for cell in line]) for line in lines)
+        except csv.Error:
+            return 0
+
+    scores: Any = {separator: score(separator) for separator in _SEPARATORS}
+    best = max(scores, key=scores.get if any(scores.values()) else sample.count)
+    # Spaces also split titles and labels, so they must win by far.
+    return " " if score(" ") > 3 * scores[best] else best
+
+
+def _is_cut(last: list[str], before: list[str]) -> bool:
+    """Whether a row with no line end stops before the number that ends the row above."""
+    if not (any(last) and before and is_numeral(before[-1])):
+        return False
+    is_note = last[0] != before[0] and re.search("[ :#]", last[0])
+    is_short = not any(last[len(before) - 1 :])
+    return is_short and not is_note and (len(last) > 1 or is_numeral(last[0]))
+
+
+def _add_corners(lines: list[list[str]]) -> None:
+    """R writes no header cell above a column of row names; put one in."""
+    for at, (header, below) in enumerate(pairwise(lines)):
+        if len(below) == len(header) + 1 > 2 and below[-1] and below[0]:
+            starts = at == 0 or len(lines[at - 1]) not in (len(header), len(below))
+            named = below[0] == header[0] or (below[0] == "1" and not any(map(is_numeral, header)))
+            if starts and named:
+                header.insert(0, "")
+
+
+def _with_bracketed(texts: Iterable[str]) -> Iterator[str]:
+    """The texts, and the entries of those that are MATLAB matrices."""
+    for text in islice(texts, 100_000):
+        yield from re.split(r"[\s;]+", text.strip("[]")) if text[:1] == "[" else [text]

@@ -1,0 +1,169 @@
+"""Long tables: one matrix entry per row."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...core.messages import listed, warn
+from ...kernels import Array
+from ..grid.sheet import each_distinct
+from ..grid.table import Table, plain
+from .entries import MATRICES, UNNAMED, Entries, first_rows, group_numbers, is_constant_within
+from .members import key_columns, require_once
+from .names import IS_BIRTH_STAGE, PART_NAMES, part_called
+
+_PROBABILITIES = {"p", "prob", "probability"}
+ROLES = {
+    "from": {"from", "fromstage", "stagefrom", "fromstate", "statefrom", "origin"},
+    "to": {"to", "tostage", "stageto", "tostate", "stateto", "destination"},
+    "from_to": {"fromto"},
+    "to_from": {"tofrom"},
+    "age": {"age"},
+    "part": {"part", "matrix"},
+    UNNAMED: {"value", "rate", "estimate", *_PROBABILITIES},
+    **{part: {n for n in names if len(n) > 1} - {"total"} for part, names in PART_NAMES.items()},
+    "unsplit": {"unsplit"},
+}
+_WRITTEN = {"from_stage", "to_stage", "time_step"}
+_OF_STAGES = (IS_BIRTH_STAGE, "from_stage_label", "to_stage_label")
+_ARROWS = (r"\s*(?:-+>|→|=>|>)\s*", r"[ _]to[ _]", r"\s*[-_:.]\s*", r"(?<=^.)(?=.$)")
+
+
+def is_header(row: Sequence[str]) -> bool:
+    names = set(map(plain, row))
+    has = {role for role, usual in ROLES.items() if names & usual}
+    fused = has & {"from_to", "to_from", "transition"} and UNNAMED in has
+    return bool(fused or ({"from", "to"} <= has and np.count_nonzero(row) > 2))
+
+
+def read_ages(table: Table, column: int) -> Array:
+    """Ages as numbers; the plus of an open class is dropped."""
+    cells = each_distinct(lambda text: text.removesuffix("+"), table.filled(column))[:, None]
+    ages = replace(table.body.part(columns=[column]), cells=cells).numbers()[:, 0]
+    if (wrong := ~np.isfinite(ages)).any():
+        raise ValueError(f"The age in {table.body.place(int(wrong.argmax()), column)} is missing.")
+    return ages.astype(int) if all(map(str.isdigit, set(cells.flat))) else ages
+
+
+def long_entries(table: Table, columns: Mapping[str, str]) -> Entries:
+    written = {h.lower() for h in table.headers} >= _WRITTEN and not columns
+    written = written and any(header.lower() in MATRICES[:-1] for header in table.headers)
+    roles = _written_roles(table) if written else _roles(table, columns)
+    rates = pd.DataFrame(_stages(table, roles))
+    if "age" in roles:
+        rates["age"] = _ages_of_some(table, roles["age"], written)
+    slots = rates.assign(part=table.texts(roles["part"])) if "part" in roles else rates
+    places = group_numbers(slots, len(table))
+    about = table.others(roles.values(), keep_case=written and "from_stage" in table.headers)
+    if written:
+        start = min(roles.values())
+        before = {header.lower() for header in table.headers[:start]}
+        keys = [name for name in about if name.lower() in before]
+        for name in about.columns.intersection(_OF_STAGES):
+            texts = table.texts([header.lower() for header in table.headers].index(name))
+            labels = about.pop(name)
+            rates[name] = labels if name == IS_BIRTH_STAGE else texts
+    else:
+        keys = key_columns(about, places, [rates["from_stage"], rates["to_stage"]])
+    rates["member"] = members = group_numbers(about[keys], len(table))
+    require_once(table, members, places, "entry")
+    entries = Entries(rates.assign(**_values(table, roles)), about, "to", keys if written else None)
+    _describe_members(entries)
+    return entries
+
+
+def _written_roles(table: Table) -> dict[str, int]:
+    names = {"from": "from_stage", "to": "to_stage", "age": "age"} | {m: m for m in MATRICES[:-1]}
+    headers = [header.lower() for header in table.headers]
+    roles = {role: headers.index(name) for role, name in names.items() if name in headers}
+    if roles.get("age", 0) > min(roles[name] for name in MATRICES if name in roles):
+        del roles["age"]  # among the coordinates, it is a label left by a selection
+    return roles
+
+
+def _roles(table: Table, columns: Mapping[str, str]) -> dict[str, int]:
+    roles = table.roles(ROLES, columns)
+    if not {"from", "to", "from_to", "to_from"} & set(roles) and "transition" in roles:
+        roles["from_to"] = roles.pop("transition")
+    if "part" in roles and "part" not in columns:
+        names = pd.unique(table.texts(roles["part"]))
+        if not any(part_called(plain(name)) in ("transition", "fertility") for name in names):
+            del roles["part"]
+    has_stages = {"from", "to"} <= set(roles) or {"from_to", "to_from"} & set(roles)
+    matrices = set(MATRICES) & set(roles)
+    if not has_stages or not matrices or (UNNAMED in matrices and len(matrices) > 1):
+        chosen = set(MATRICES) & set(columns)
+        if has_stages and chosen and (UNNAMED not in chosen or len(chosen) == 1):
+            return {role: at for role, at in roles.items() if role not in matrices - chosen}
+        raise ValueError(
+            f"The headers are {listed(table.headers, 30)}. Say which hold the stages and the "
+            'rates, as in columns={"from": ..., "to": ..., "value": ...}.'
+        )
+    return roles
+
+
+def _stages(table: Table, roles: Mapping[str, int]) -> dict[str, Array]:
+    if "from" in roles and "to" in roles:
+        return {f"{end}_stage": table.filled(roles[end]) for end in ("from", "to")}
+    order = "from_to" if "from_to" in roles else "to_from"
+    codes, moves = pd.factorize(table.filled(roles[order]))
+    splits = [[re.split(arrow, move) for move in moves] for arrow in _ARROWS]
+    fits = np.array([[len(ends) == 2 and all(ends) for ends in split] for split in splits])
+    best = int(fits.sum(axis=1).argmax())
+    if not fits[best].all():
+        wrong = int(fits[best].argmin())
+        raise ValueError(
+            f"The cell in {table.body.place(int(np.argmax(codes == wrong)), roles[order])} is "
+            f"{moves[wrong]!r}, which is not two stages such as 'HU' or 'healthy->ill'. If the "
+            'stages have a column each, pass columns={"from": ..., "to": ...}.'
+        )
+    ends = np.array(splits[best], object)[codes].T
+    stages = {f"{end}_stage": labels for end, labels in zip(order.split("_"), ends, strict=True)}
+    return {name: stages[name] for name in ("from_stage", "to_stage")}
+
+
+def _ages_of_some(table: Table, column: int, written: bool) -> Array:
+    """In a written collection, the models without ages leave them empty."""
+    if written and (table.texts(column) == "").any():
+        return table.numbers(column)
+    return read_ages(table, column)
+
+
+def _values(table: Table, roles: Mapping[str, int]) -> dict[str, Array]:
+    values = {name: table.numbers(roles[name]) for name in MATRICES if name in roles}
+    if UNNAMED not in values:
+        return values
+    if "part" not in roles:
+        is_probability = plain(table.headers[roles[UNNAMED]]) in _PROBABILITIES
+        return {"transition": values[UNNAMED]} if is_probability else values
+    parts = each_distinct(lambda name: part_called(plain(name)) or "", table.filled(roles["part"]))
+    if (wrong := parts == "").any():
+        raise ValueError(
+            f"The cell in {table.body.place(int(wrong.argmax()), roles['part'])} names no part. "
+            f"The parts are {listed(PART_NAMES)}."
+        )
+    return {part: np.where(parts == part, values[UNNAMED], 0.0) for part in pd.unique(parts)}
+
+
+def _describe_members(entries: Entries) -> None:
+    """Keep each further column with the members, or with the ages or stages that it describes."""
+    about, members = entries.members, entries.rates["member"].to_numpy()
+    firsts, kept, lost = first_rows(members), [], []
+    dims = [dim for dim in ("from_stage", "to_stage", "age") if dim in entries.rates]
+    for name, values in about.items():
+        if is_constant_within(members, values, firsts):
+            kept.append(name)
+            continue
+        for dim in dims:
+            codes, labels = pd.factorize(entries.rates[dim], use_na_sentinel=False)
+            if is_constant_within(codes, values):
+                entries.along[name] = dim, values.iloc[first_rows(codes)].set_axis(labels)
+                break
+        else:
+            lost.append(name)
+    if lost:
+        warn(f"The columns {listed(lost)} vary within a model, and were left out.")
+    entries.members = about[kept].iloc[firsts].reset_index(drop=True)

@@ -1,0 +1,130 @@
+"""One matrix per row: spread over columns such as a11 … a44, or in one cell as in MATLAB."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...core.messages import listed, require_choice
+from ...kernels import Array
+from ..grid.table import Table, plain
+from .entries import UNNAMED, Entries, Matrix, entries_of, first_rows, group_numbers, numbered
+from .long import read_ages
+from .members import require_once
+from .names import PART_NAMES, part_called
+
+_ENTRY = re.compile(r"([a-z]+)[ _.\[(]?(?:(\d)(\d)|(\d+)[_.,] ?(\d+))[\])]?")
+
+
+def _is_bracketed(header: str, text: str) -> bool:
+    return text[:1] == "[" and (";" in text or part_called(plain(header)) is not None)
+
+
+def is_header(row: Sequence[str], below: Sequence[str]) -> bool:
+    entries = [match for text in row if (match := _ENTRY.fullmatch(text.lower()))]
+    spread = len(entries) >= 4 and not any(text in row for text in below[:1] if text)
+    spread = spread and any(_position(match) == (1, 1) for match in entries)
+    in_cells = any(
+        name and _is_bracketed(name, text) for name, text in zip(row, below, strict=False)
+    )
+    return spread or (in_cells and not any(text[:1] == "[" for text in row))
+
+
+def _position(match: re.Match[str]) -> tuple[int, int]:
+    return int(match[2] or match[4]), int(match[3] or match[5])
+
+
+def row_entries(table: Table, columns: Mapping[str, str], blank: float | None) -> Entries:
+    """``columns`` maps a part to a header, or to the letters before the digits of its headers."""
+    spread: dict[str, dict[tuple[int, int], int]] = defaultdict(dict)
+    for at, header in enumerate(table.headers):
+        if match := _ENTRY.fullmatch(header.lower()):
+            spread[match[1]][_position(match)] = at
+    spread = {letters: at for letters, at in spread.items() if (1, 1) in at and len(at) > 1}
+    bracketed = {
+        header: at
+        for at, header in enumerate(table.headers)
+        if _is_bracketed(header, table.texts(at)[0]) or header in columns.values()
+    }
+    ages_at = table.roles({"age": {"age"}}, {k: v for k, v in columns.items() if k == "age"})
+    names = [*spread, *(name for name, at in bracketed.items() if at not in ages_at.values())]
+    parts = _parts(names, {part: name for part, name in columns.items() if part != "age"})
+    used = [
+        *ages_at.values(),
+        *bracketed.values(),
+        *(c for s in spread.values() for c in s.values()),
+    ]
+    about = table.others(used)
+    members, ages = np.arange(len(table)), [None] * len(table)
+    if ages_at:
+        members, ages = group_numbers(about, len(table)), read_ages(table, ages_at["age"]).tolist()
+        require_once(table, members, pd.factorize(np.array(ages))[0], "age")
+    matrices = []
+    for part, name in parts.items():
+        if name in spread:
+            stack = list(_spread_matrices(table, name, spread[name], blank))
+        else:
+            stack = [_bracketed_matrix(table, row, bracketed[name]) for row in range(len(table))]
+        for member, age, values in zip(members.tolist(), ages, stack, strict=True):
+            labels = numbered(len(values))
+            matrices.append(Matrix(member, part, values, labels, labels, age))
+    return entries_of(matrices, about.iloc[first_rows(members)].reset_index(drop=True))
+
+
+def _parts(names: list[str], chosen: Mapping[str, str]) -> dict[str, str]:
+    by_plain = {plain(name): name for name in names}
+    for part, name in chosen.items():
+        require_choice("A key of columns", part, PART_NAMES)
+        if plain(name) not in by_plain:
+            raise ValueError(f"columns= names {name!r}, but the matrices are {listed(names)}.")
+    if chosen:
+        return {part: by_plain[plain(name)] for part, name in chosen.items()}
+    if len(names) == 1:
+        return {UNNAMED: names[0]}
+    parts = {part_called(plain(name)) or "": name for name in names}
+    if "" in parts or len(parts) < len(names):
+        raise ValueError(
+            f"Each row has the matrices {listed(names)}. Say which part each is, as in "
+            f'columns={{"projection": "{names[0]}", "transition": "{names[1]}"}}.'
+        )
+    return parts
+
+
+def _spread_matrices(
+    table: Table, letters: str, at: Mapping[tuple[int, int], int], blank: float | None
+) -> Array:
+    size = max(map(max, at))
+    places = ((row, column) for row in range(1, size + 1) for column in range(1, size + 1))
+    order = []
+    for place in places:
+        if place not in at:
+            raise ValueError(
+                f"The columns {letters}11, … lack row {place[0]}, column {place[1]} of a matrix of "
+                f"{size} stages. Give every entry a column."
+            )
+        order.append(at[place])
+    return table.body.part(columns=order).numbers(blank).reshape(-1, size, size)
+
+
+def _bracketed_matrix(table: Table, row: int, column: int) -> Array:
+    """``[1 2; 3 4]``, or ``[1 2 3 4]`` row by row."""
+    text, body = table.texts(column)[row], table.body
+    between = r"\s+" if body.decimal == "," else r"[\s,]+"
+    lines = [re.split(between, line.strip()) for line in text.strip("[]; ").split(";")]
+    cells = [cell for line in lines for cell in line]
+    size = math.isqrt(len(cells))
+    is_square = size**2 == len(cells) and (len(lines) == 1 or {*map(len, lines)} == {size})
+    if not (text[:1] + text[-1:] == "[]" and is_square):
+        raise ValueError(
+            f"The cell in {body.place(row, column)} is not a whole square matrix such as "
+            f"[0 2; 0.5 0.1]: it is {text[:40]!r}{'…' * (len(text) > 40)}."
+        )
+    inside = replace(
+        body.part([row] * size, [column] * size),
+        cells=np.array(cells, object).reshape(size, size),
+    )
+    return inside.numbers()
