@@ -39,7 +39,7 @@ def follow(history: "LifeHistory", step: float) -> xr.Dataset:
     young, old = (start + early / 2).clip(max=oldest), middle.clip(history.maturity_age, oldest)
     adult_hazard = history.hazard if history.adult_hazard is None else history.adult_hazard
     rates = {
-        "early hazard": evaluate("hazard", history.hazard, young),
+        "the hazard": evaluate("hazard", history.hazard, young),
         "hazard": evaluate("hazard", history.hazard, old),
         "maturation_rate": evaluate("maturation_rate", history.maturation_rate, old),
         "adult_hazard": evaluate("adult_hazard", adult_hazard, old),
@@ -76,13 +76,13 @@ def _before(exposure: xr.DataArray) -> xr.DataArray:
     return exposure.shift(age=1, fill_value=0.0).cumsum("age", skipna=False)
 
 
-def _accumulated(inflow: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
+def _accumulated(inflow: xr.DataArray, exposure: xr.DataArray) -> Any:
     """n at each cell's start, where n' = n exp(−exposure) + inflow, summed in logarithms."""
     total = exposure.cumsum("age", skipna=False)
     with np.errstate(divide="ignore", invalid="ignore"):
         terms = (total + np.log(inflow)).transpose(..., "age")
         sums = terms.copy(data=np.logaddexp.accumulate(terms.values, axis=-1))
-    return np.exp(sums - total).shift(age=1, fill_value=0.0)
+    return np.exp((sums - total).shift(age=1, fill_value=-np.inf))
 
 
 def lotka_root(births: xr.DataArray, ages: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:

@@ -16,14 +16,20 @@ def _exp(exponent: Any) -> Any:
     return np.exp(np.minimum(exponent, _LARGEST_EXPONENT))
 
 
-class _Curve:
+class Parameterised:
+    """A frozen dataclass whose DataArray fields hold for all ages, and must share their labels."""
+
     def __post_init__(self) -> None:
-        labelled = {k: v for k, v in vars(self).items() if isinstance(v, xr.DataArray)}
+        labelled = {
+            name: inputs.column(name, value)
+            for name, value in vars(self).items()
+            if isinstance(value, xr.DataArray)
+        }
         vars(self).update(inputs.matched(labelled))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Siler(_Curve):
+class Siler(Parameterised):
     """Siler's (1979) competing risks: h(x) = α₁ + α₂ exp(β₂ x) + α₃ exp(−β₃ x).
 
     The arguments are α₁, α₂, β₂, α₃ and β₃, in order. Those left out are zero, which gives a
@@ -47,7 +53,7 @@ class Siler(_Curve):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exponential(_Curve):
+class Exponential(Parameterised):
     """``level`` × exp(``rate`` × (x − ``origin``)).
 
     It is Fujiwara and Diaz-Lopez's (2017) constant or declining fecundity (eqs. 4 and 5), and their
@@ -63,7 +69,7 @@ class Exponential(_Curve):
 
 
 @dataclass(frozen=True, kw_only=True)
-class VonBertalanffy(_Curve):
+class VonBertalanffy(Parameterised):
     """``level`` × (1 − exp(−``rate`` × x))³: fecundity in proportion to a growing body's mass.
 
     Fujiwara and Diaz-Lopez (2017), eq. 3, with ``level`` = R L∞³ and ``rate`` = κ.

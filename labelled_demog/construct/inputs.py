@@ -14,7 +14,7 @@ from ..core.validate import place
 ROUNDING = 1e-12
 
 
-def column(name: str, value: Any, dim: str = "age") -> xr.DataArray:
+def column(name: str, value: Any, dim: str = "age", labels: Any = None) -> xr.DataArray:
     """A number, list, dict, Series or DataArray as floats along ``dim``, with any labels it has."""
     if isinstance(value, xr.DataArray):
         array = value.astype(float).drop_attrs(deep=False)
@@ -32,13 +32,15 @@ def column(name: str, value: Any, dim: str = "age") -> xr.DataArray:
             f"{name} has shape {numbers.shape}; give one number per {dim}. For several "
             f"populations, pass a DataArray with a dim {dim!r}."
         )
-    # A DataFrame's default index counts rows, so it says nothing of age.
-    if isinstance(value, pd.Series) and (dim == value.index.name or not _counts_rows(value.index)):
+    if isinstance(value, pd.Series) and not _counts_rows(value.index, labels):
         return xr.DataArray(numbers, {dim: value.index.tolist()})
     return xr.DataArray(numbers, dims=[dim][: numbers.ndim])
 
 
-def _counts_rows(index: pd.Index) -> bool:
+def _counts_rows(index: pd.Index, labels: Any) -> bool:
+    """Whether an index is a DataFrame's default, or that of the column that holds the labels."""
+    if isinstance(labels, pd.Series) and labels.index.equals(index):
+        return True
     return isinstance(index, pd.RangeIndex) and index.name is None and index.start == 0
 
 
@@ -59,12 +61,12 @@ def rising_ages(ages: Any) -> pd.Index:
 
 
 def own_labels(columns: Mapping[str, xr.DataArray], dim: str, first: int = 0) -> pd.Index:
-    """The labels of the first column that runs along ``dim``, or a count from ``first``."""
-    for array in columns.values():
-        if dim in array.dims:
-            labels = labels_of(array, dim)
-            return pd.RangeIndex(first, first + array.sizes[dim]) if labels is None else labels
-    raise ValueError(f"Give {' or '.join(columns)} one value per {dim}, or list the {dim}s.")
+    """The first column's labels, or a count from ``first``. Later columns may leave some out."""
+    name, array = next(iter(columns.items()))
+    if dim not in array.dims:
+        raise ValueError(f"Give {name} one value per {dim}, or list them with {dim}s=.")
+    labels = labels_of(array, dim)
+    return pd.RangeIndex(first, first + array.sizes[dim]) if labels is None else labels
 
 
 def along(

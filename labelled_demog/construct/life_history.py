@@ -10,6 +10,7 @@ from ..core.messages import require_choice, shown
 from ..core.schema import OFFSPRING, PROBABILITY
 from . import inputs
 from .cohorts import follow, lotka_root
+from .curves import Parameterised, evaluate
 from .inputs import refuse, share
 from .matrices import leslie
 
@@ -25,7 +26,7 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class LifeHistory:
+class LifeHistory(Parameterised):
     """Mortality, maturation and births as functions of age (Fujiwara and Diaz-Lopez 2017).
 
     Immatures n₁ and adults n₂ follow n₁′ = −(h + m) n₁ and n₂′ = m n₁ − a n₂ (eq. 7), and only
@@ -68,6 +69,7 @@ class LifeHistory:
     fecundity_scale: Any = 1.0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _require_length("max_age", self.max_age)
         for name in (*_RATES, "maturity_age"):
             value = getattr(self, name)
@@ -87,10 +89,12 @@ class LifeHistory:
         ages = step * np.arange(int(self.max_age / step + 1e-9) + 1)
         at = _at(cells, ages)
         alive = at["immature"] + at["adults"]
+        breeding = xr.DataArray(ages, dims="age").clip(self.maturity_age, self.max_age)
+        births = evaluate("fecundity", self.fecundity, breeding) * self.fecundity_scale
         columns = {
             "survivorship": alive,
             "proportion_mature": share(at["adults"], alive),
-            "fecundity": at["fecundity"],
+            "fecundity": births.where(~(at["age"] < self.maturity_age), 0.0),
         }
         return inputs.described(columns, _MEANINGS)
 
@@ -112,7 +116,10 @@ class LifeHistory:
     def scaled_to(self, growth_rate: Any) -> "LifeHistory":
         """The same life history with the ``fecundity_scale`` that gives this λ."""
         births, ages = replace(self, fecundity_scale=1.0)._births()
-        given = {"the life history": births, "growth_rate": xr.DataArray(growth_rate)}
+        given = {
+            "the life history": births,
+            "growth_rate": inputs.column("growth_rate", growth_rate),
+        }
         target = inputs.matched(given)["growth_rate"]
         refuse("growth_rate", target, target <= 0, "but λ must be positive.")
         total = (births * target ** (-ages)).sum("age", skipna=False)

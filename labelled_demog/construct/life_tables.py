@@ -140,7 +140,9 @@ def widths(ages: xr.DataArray) -> xr.DataArray:
 
 
 def _columns(given: dict[str, Any], ages: Any) -> dict[str, xr.DataArray]:
-    columns = {name: inputs.column(name, v) for name, v in given.items() if v is not None}
+    columns = {
+        name: inputs.column(name, v, "age", ages) for name, v in given.items() if v is not None
+    }
     labels = inputs.rising_ages(inputs.own_labels(columns, "age") if ages is None else ages)
     for name, array in columns.items():
         fill = 0.0 if name in ("fecundity", "fertility") else None

@@ -25,7 +25,7 @@ def leslie(
     last_age: Literal["open", "closed"] | None = None,
     time_step: Any = None,
 ) -> xr.Dataset:
-    """An age model from a Leslie matrix's subdiagonal and top row.
+    """An age model from each age's survival and fertility, the last age included.
 
     Parameters
     ----------
@@ -41,7 +41,9 @@ def leslie(
     0.963899
     """
     given = {"survival": survival, "fertility": fertility}
-    rates = {name: inputs.column(name, v) for name, v in given.items() if v is not None}
+    rates = {
+        name: inputs.column(name, v, "age", ages) for name, v in given.items() if v is not None
+    }
     labels = inputs.rising_ages(inputs.own_labels(rates, "age") if ages is None else ages)
     rates = {
         name: inputs.along(name, array, labels, fill=0.0 if name == "fertility" else None)
@@ -80,7 +82,7 @@ def lefkovitch(
            [0.2, 0.8]])
     """
     given = {"survival": survival, "fertility": fertility, "progression": progression}
-    rates = {name: inputs.column(name, value, "stage") for name, value in given.items()}
+    rates = {name: inputs.column(name, value, "stage", stages) for name, value in given.items()}
     labels = inputs.own_labels(rates, "stage", 1) if stages is None else pd.Index(list(stages))
     require_unique(labels, "stages")
     moving = rates["progression"]

@@ -77,7 +77,7 @@ def recruitment_table(
 
 def by_whole_age(name: str, value: Any, ages: Any = None) -> xr.DataArray:
     """A column along consecutive whole ages."""
-    array = inputs.column(name, value)
+    array = inputs.column(name, value, "age", ages)
     labels = inputs.rising_ages(inputs.own_labels({name: array}, "age") if ages is None else ages)
     wrong = labels != max(int(labels[0]), 0) + np.arange(len(labels))
     if wrong.any():

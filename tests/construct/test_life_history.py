@@ -79,6 +79,17 @@ def test_curves_are_used_only_where_they_apply():
     close(life.euler_lotka().net_reproductive_rate, 8**4 / 120, 1e-6)
 
 
+def test_parameters_match_by_label_and_may_come_from_one_age_of_a_table():
+    hazard = xr.DataArray([[0.1], [0.3]], {"site": ["a", "b"], "age": [7]}).sel(age=7)
+    onset = xr.DataArray([2, 1], {"site": ["b", "a"]})
+    life = LifeHistory(
+        hazard=Siler(constant=hazard), fecundity=lambda x: x, maturity_age=onset, max_age=3
+    )
+    at_b = life.schedules().sel(site="b")
+    close(at_b.survivorship, np.exp(-0.3 * np.arange(4)))
+    close(at_b.fecundity, [0, 0, 2, 3])
+
+
 def test_scaling_hits_each_target_and_a_barren_member_is_nan():
     hazard = Siler(senescent=xr.DataArray([0.01, 0.02], dims="site"), senescent_rate=0.4)
     life = LifeHistory(hazard=hazard, fecundity=VonBertalanffy(rate=0.3), max_age=100)

@@ -88,6 +88,11 @@ def test_birth_flow_warns_of_births_that_it_cannot_count():
         age_model(life_table(survival=[0.5, 0], fecundity=[1, 1]), census="birth-flow")
 
 
+def test_columns_of_a_filtered_dataframe_go_with_its_column_of_ages():
+    rows = pd.DataFrame({"x": [0, 1, 2], "n": [10, 4, 0]}, index=[7, 8, 9])
+    close(life_table(rows.x, counts=rows.n).survival.sel(age=0), 0.4)
+
+
 def test_batches_match_by_label_and_stay_lazy():
     s = xr.DataArray([[0.4, 0.7], [0.2, 0.5]], {"site": ["a", "b"], "age": [0, 1]})
     m = xr.DataArray([[0, 1], [0, 3]], {"site": ["b", "a"], "age": [0, 1]})
@@ -109,6 +114,7 @@ def test_batches_match_by_label_and_stay_lazy():
         ({"survival": {0: 0.5, 2: 0.5, 1: 0}}, "row 3 has age 1 after age 2"),
         ({"survival": [0.5, 50, 0]}, "50 at age=1"),
         ({"survival": [0.5, 0.5]}, "still alive at age 1"),
+        ({"survival": 0.5, "fecundity": {2: 3}}, "one value per age"),
         ({"survival": [0.5, 0], "hazard": [1, 1]}, "exactly one"),
         ({"survival": [0.5, 0], "fecundity": [0, 1, 2]}, "3 values, but there are 2 ages"),
         ({"survival": [0.5, 0], "fecundity": {3: 1}}, "fecundity has 3, but the ages"),
