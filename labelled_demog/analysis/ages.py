@@ -12,12 +12,16 @@ from ..kernels.products import ratio, row_sums, times
 from .generations import cohort_moments
 
 
-def _stable_ages(life: LifeCycle, length: int) -> tuple[Array, Array, Array]:
+def _stable_ages(life: LifeCycle, length: int) -> tuple[Array, ...]:
     """The distribution ``[member, age, stage]``, mean and variance of age within each stage."""
-    offspring = life.at_birth(life.offspring_of(life.renewal.structure))
+    structure = life.renewal.structure
+    offspring = life.at_birth(life.offspring_of(structure) / life.renewal.rate[:, None])
     moments = life.discounted.moments(offspring).by_stage()
-    by_age = life.discounted.follow(offspring[:, 0], length)
-    return ratio(by_age, moments.count[:, None]), moments.mean, moments.variance
+    # Where survival alone keeps pace with λ, some of the stable population was never born in it.
+    ageless = np.isinf(life.discounted.occupancy(structure)).any(axis=1)
+    size = np.where(ageless, structure.sum(axis=1), moments.count)
+    by_age = ratio(life.discounted.follow(offspring[:, 0], length), size[:, None])
+    return by_age, *(np.where(ageless, np.inf, x) for x in (moments.mean, moments.variance))
 
 
 def _stable_ages_of_every_stage(life: LifeCycle, length: int) -> tuple[Array, ...]:
@@ -45,7 +49,8 @@ def stable_ages(
 
     Those of age x are λ⁻ˣ Cˣ B w (Cochran and Ellner 1992, eqs. 22 to 24 and 31). Stages absent
     from the stable structure get their own long-run ages (Appendix 5). The mean and variance are
-    exact, whatever ``max_age`` is. It and ``first_age`` are as for :func:`life_table`.
+    exact, whatever ``max_age`` is, and inf where the oldest outlast all births. ``max_age`` and
+    ``first_age`` are as for :func:`life_table`.
 
     Returns
     -------

@@ -6,12 +6,12 @@ import xarray as xr
 from ..core.collection import over_collections
 from ..core.frame import Field, Frame, Newborns
 from ..core.messages import require_count, require_share
-from ..core.schema import DIMENSIONLESS, PER_STEP, STEPS
+from ..core.schema import DIMENSIONLESS, RATE, STEPS
 from ..kernels import Array
-from ..kernels.horizon import last_matrices
+from ..kernels.horizon import last_matrices, steps_until_near
 from ..kernels.life_cycle import LifeCycle, shared
 from ..kernels.perron import Perron
-from ..kernels.products import ratio, row_sums, times_column
+from .trait import Trait
 
 
 @shared
@@ -27,6 +27,24 @@ def limiting_distribution(life: LifeCycle) -> Array:
     return _oldest(life)[1]
 
 
+def _convergence_age(life: LifeCycle, tolerance: float = 0.01, max_steps: int = 10_000) -> Array:
+    return steps_until_near(
+        life.cohort, life.newborns, limiting_distribution(life), tolerance, max_steps
+    )
+
+
+MORTALITY_PLATEAU = Trait(
+    "mortality_plateau", "hazard at great ages", RATE, lambda life: 0.0 - np.log(_oldest(life)[0])
+)
+QUASI_STATIONARY_AGE = Trait(
+    "quasi_stationary_age",
+    "age at which survivors are quasi-stationary",
+    STEPS,
+    _convergence_age,
+    is_age=True,
+)
+
+
 @over_collections
 def mortality_plateau(model: xr.Dataset, *, newborns: Newborns = None) -> xr.DataArray:
     """The hazard that a cohort approaches at great ages: −ln ζ.
@@ -36,9 +54,7 @@ def mortality_plateau(model: xr.Dataset, *, newborns: Newborns = None) -> xr.Dat
     if lives have a fixed end, as with a closed last age. With fission it is net of the new copies.
     There is one value per ``birth_stage`` unless ``newborns`` mixes them.
     """
-    frame = Frame(model, "transition", newborns=newborns)
-    field = Field("mortality_plateau", "hazard at great ages", PER_STEP, (frame.newborn, ...))
-    return frame.array(lambda life: 0.0 - np.log(_oldest(life)[0]), field)
+    return MORTALITY_PLATEAU.array(Frame(model, "transition", newborns=newborns))
 
 
 @over_collections
@@ -58,41 +74,24 @@ def quasi_stationary(
     Returns
     -------
     Dataset, per ``birth_stage`` unless ``newborns`` mixes them
-        ``distribution`` by ``stage``: NaN if lives have a fixed end or it is not unique.
-        ``convergence_age``: the first age, from the model's last on, at which Keyfitz's Δ from it
-        is within ``tolerance``; NaN if that takes over ``max_steps``, as when survivors cycle.
+        ``quasi_stationary_share`` by ``stage``: NaN if lives have a fixed end or it is not unique.
+        ``quasi_stationary_age``: the first age, from the model's last on, at which Keyfitz's Δ from
+        it is within ``tolerance``; NaN if that takes over ``max_steps``, as when survivors cycle.
     """
     require_share("tolerance", tolerance)
     require_count("max_steps", max_steps)
     frame = Frame(model, "transition", newborns=newborns)
 
     def formula(life: LifeCycle) -> tuple[Array, Array]:
-        limit = limiting_distribution(life)
-        cohort = life.cohort.follow(life.newborns[..., 0, :], life.ages)[..., -1, :]
-        age = np.full(limit.shape[:-1], np.nan)
-        pending = ~np.isnan(row_sums(limit))
-        for step in range(max_steps + 1):
-            cohort = ratio(cohort, row_sums(cohort)[..., None])
-            arrived = pending & (row_sums(abs(cohort - limit)) / 2 <= tolerance)
-            age[arrived] = life.ages - 1 + step + first_age
-            pending &= ~arrived
-            if not pending.any():
-                break
-            cohort = times_column(life.cohort.step[:, -1], cohort)
-        return limit, age
+        return limiting_distribution(life), _convergence_age(life, tolerance, max_steps) + first_age
 
     fields = [
         Field(
-            "distribution",
+            "quasi_stationary_share",
             "quasi-stationary share of survivors",
             DIMENSIONLESS,
             (frame.newborn, ..., frame.stage),
         ),
-        Field(
-            "convergence_age",
-            "age at which survivors are quasi-stationary",
-            STEPS,
-            (frame.newborn, ...),
-        ),
+        QUASI_STATIONARY_AGE.field(frame),
     ]
     return frame.dataset(formula, fields)

@@ -143,7 +143,7 @@ def _first_passage(life: LifeCycle, target: Array) -> tuple[Array, ...]:
 def first_passage(
     model: xr.Dataset, *, newborns: Newborns = None, first_age: float = 0
 ) -> xr.Dataset:
-    """Whether and when a newborn first reaches each ``to_stage``, and its total lifespan if so.
+    """Whether and when a newborn first reaches each ``stage``, and its total lifespan if so.
 
     Cochran and Ellner (1992), eqs. 6 to 10 and Appendix 3. All but the probability are conditional
     on reaching the stage, and NaN if that is impossible. All are undefined with fission.
@@ -166,7 +166,7 @@ def first_passage(
             for shift, *values in zip(shifts, *by_target, strict=True)
         ]
 
-    axes = (frame.newborn, ..., frame.to_stage)
+    axes = (frame.newborn, ..., frame.stage)
     fields = [
         Field("passage_probability", "probability of ever reaching the stage", PROBABILITY, axes),
         Field("passage_age", "mean age on first reaching the stage", STEPS, axes),

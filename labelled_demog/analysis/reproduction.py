@@ -20,36 +20,27 @@ Weights = Literal["count", "value"]
 Births = Literal["poisson", "bernoulli"]
 
 
-def reference_stage(life: LifeCycle, reference: int | None) -> Array:
-    """The position of each member's unit newborn: by default the first type that is born."""
-    return life.born.argmax(axis=1) if reference is None else np.full(life.members, reference)
-
-
-def read_reference(frame: Frame, weights: Weights, reference: Hashable) -> int | None:
-    require_choice("weights", weights, ("count", "value"))
-    if reference is not None and weights == "count":
-        raise ValueError('reference= only has a meaning with weights="value".')
-    return None if reference is None else frame.position(reference, "reference")
-
-
 def weighted_fecundity(
-    frame: Frame, weights: Weights, reference: Hashable = None
+    frame: Frame, weights: Weights, unit: Hashable
 ) -> Callable[[LifeCycle], Array]:
     """The formula for β, in counts, or for γ, in newborn equivalents."""
-    position = read_reference(frame, weights, reference)
+    require_choice("weights", weights, ("count", "value"))
+    if unit is not None and weights == "count":
+        raise ValueError('unit= only has a meaning with weights="value".')
+    position = None if unit is None else frame.position(unit, "unit")
 
     def equivalents(life: LifeCycle) -> Array:
         value = life.renewal.unscaled_value[:, 0]
-        unit = reference_stage(life, position)[:, None]
-        worth = ratio(value, np.take_along_axis(value, unit, axis=1))
-        return life.offspring_worth(np.where(np.arange(life.stages) == unit, 1.0, worth))
+        units = life.born.argmax(axis=1) if position is None else np.full(life.members, position)
+        worth = ratio(value, np.take_along_axis(value, units[:, None], axis=1))
+        return life.offspring_worth(np.where(np.arange(life.stages) == units[:, None], 1.0, worth))
 
     return equivalents if weights == "value" else lambda life: life.fecundity
 
 
 @over_collections
 def fecundity(
-    model: xr.Dataset, *, weights: Weights = "count", reference: Hashable = None
+    model: xr.Dataset, *, weights: Weights = "count", unit: Hashable = None
 ) -> xr.DataArray:
     """Newborns per step, sexual and clonal, from each ``[age,] from_stage``.
 
@@ -59,7 +50,7 @@ def fecundity(
     weights : {"count", "value"}
         Count every newborn alike (β), or in newborn equivalents by its reproductive value (γ):
         Cochran and Ellner (1992), eqs. 11 and 12.
-    reference : stage label, optional
+    unit : stage label, optional
         The newborn that is worth 1; by default the first stage that receives any.
     """
     frame = Frame(model, "fertility", "total" if weights == "value" else None)
@@ -69,7 +60,7 @@ def fecundity(
         OFFSPRING,
         (..., frame.age, frame.from_stage),
     )
-    return frame.array(weighted_fecundity(frame, weights, reference), field)
+    return frame.array(weighted_fecundity(frame, weights, unit), field)
 
 
 @over_collections
@@ -110,17 +101,17 @@ def lifetime_offspring(
     model: xr.Dataset,
     *,
     weights: Weights = "count",
-    reference: Hashable = None,
+    unit: Hashable = None,
     newborns: Newborns = None,
 ) -> xr.DataArray:
     """The offspring that a newborn of each ``birth_stage`` can expect in its life: β (I − C)⁻¹.
 
     This is R₀(j) of Cochran and Ellner (1992), eq. 17, and includes the offspring of copies made by
-    fission. ``weights`` and ``reference`` are as for :func:`fecundity`; ``newborns`` mixes the
+    fission. ``weights`` and ``unit`` are as for :func:`fecundity`; ``newborns`` mixes the
     birth stages. For the population's R0, see :func:`net_reproductive_rate`.
     """
     frame = Frame(model, "transition", "fertility", newborns=newborns)
-    return _lifetime_offspring(weighted_fecundity(frame, weights, reference)).array(frame)
+    return _lifetime_offspring(weighted_fecundity(frame, weights, unit)).array(frame)
 
 
 def _reward_moments(life: LifeCycle, births: Births) -> tuple[Array, Array, Array, Array]:

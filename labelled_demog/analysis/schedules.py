@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..core.collection import over_collections
 from ..core.frame import Axis, Field, Frame, Newborns
-from ..core.schema import DIMENSIONLESS, OFFSPRING, PER_STEP, PROBABILITY, STEPS
+from ..core.schema import DIMENSIONLESS, OFFSPRING, PROBABILITY, RATE, STEPS
 from ..kernels import Array
 from ..kernels.chain import over_ages
 from ..kernels.life_cycle import LifeCycle
@@ -29,7 +29,7 @@ def life_table(
     *,
     max_age: float | None = None,
     weights: Weights = "count",
-    reference: Hashable = None,
+    unit: Hashable = None,
     newborns: Newborns = None,
     first_age: float | None = None,
 ) -> xr.Dataset:
@@ -45,7 +45,7 @@ def life_table(
     max_age : number, optional
         The last row: by default the model's last age, or 100 steps on if it has none. Life
         expectancy includes the ages beyond it.
-    weights, reference
+    weights, unit
         As for :func:`fecundity`.
     newborns : optional
         Mix the birth stages: ``"stable"``, ``"first"``, a stage label, or weights.
@@ -62,13 +62,13 @@ def life_table(
     warn_of_fission(frame, "A life table's mortality and life expectancy")
     ages = frame.cohort_ages(max_age, first_age)
     length, breeds = len(ages), "fertility" in frame.parts
-    offspring = weighted_fecundity(frame, weights, reference)
+    offspring = weighted_fecundity(frame, weights, unit)
 
     def formula(life: LifeCycle) -> list[Array]:
-        alive = life.cohort.follow(life.newborns[..., 0, :], length)
+        alive = life.cohort.follow(life.newborns[..., 0, :], length, shares=True)
         dying = _mean_among(alive, life.deaths)
         columns = [
-            row_sums(alive),
+            row_sums(life.cohort.follow(life.newborns[..., 0, :], length)),
             dying,
             0.0 - np.log1p(-np.minimum(dying, 1)),
             _mean_among(alive, remaining_life(life)),
@@ -79,7 +79,7 @@ def life_table(
     fields = [
         Field("survivorship", "probability of surviving to the age", PROBABILITY, axes),
         Field("death_probability", "probability of dying within a step", PROBABILITY, axes),
-        Field("hazard", "mortality hazard", PER_STEP, axes),
+        Field("hazard", "mortality hazard", RATE, axes),
         Field("life_expectancy", "remaining life expectancy", STEPS, axes),
         Field("fertility", "newborns at the next census", OFFSPRING, axes),
     ]
@@ -110,7 +110,9 @@ def reproductive_value_by_age(
 
     def formula(life: LifeCycle) -> tuple[Array, Array]:
         value = value_in_newborns(life)
-        by_age = _mean_among(life.cohort.follow(life.newborns[..., 0, :], length), value)
+        by_age = _mean_among(
+            life.cohort.follow(life.newborns[..., 0, :], length, shares=True), value
+        )
         return by_age, row_sums(limiting_distribution(life) * value[:, -1])
 
     fields = [

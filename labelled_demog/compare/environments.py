@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core.messages import listed, require_count, shown
-from ..core.schema import is_default, labels_of, order_like
+from ..core.schema import is_default, labels_of, order_like, require_one_time_step
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from ..kernels.perron import Perron
@@ -56,6 +56,7 @@ def read_environments(
     require_count("seed", seed, least=0)
     if dim is None and probabilities is not None:
         raise ValueError("probabilities needs dim=, the dim that holds the environments.")
+    require_one_time_step(model, dim)
     labels = pd.RangeIndex(1) if dim is None else model[dim].to_index()
     size = len(labels)
     values = (

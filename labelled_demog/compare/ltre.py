@@ -11,7 +11,8 @@ from ..core.combine import square, standardised
 from ..core.frame import Axis, Input, Newborns
 from ..core.members import mean_model
 from ..core.messages import require_choice
-from ..core.schema import batch_dims
+from ..core.reshape import projection_matrix
+from ..core.schema import batch_dims, parts_of, require_one_time_step
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from ..kernels.products import times
@@ -70,6 +71,10 @@ def ltre(
         raise ValueError("dim must name one factor, or two different ones.")
     for name in dims:
         require_choice("dim", name, batch_dims(model))
+        require_one_time_step(model, name)
+    if "unsplit" in model and response(model, of).needs_only_total:
+        # Members may be split differently or not at all, so only their totals compare.
+        model = model.drop_vars(parts_of(model)).assign(unsplit=projection_matrix(model))
     if design == "random" and reference is not None:
         raise ValueError("A random design compares with the mean model; leave reference out.")
     levels = _reference_levels(model, dims, reference)
@@ -115,7 +120,7 @@ def _collapsed(model: xr.Dataset, levels: Mapping[str, Any]) -> xr.Dataset:
 
 
 def _contributions(of: Response, baseline: xr.Dataset, at: float | None) -> xr.DataArray:
-    frame, quantity, total_only = of.frame, of.formula, of.needs_only_total
+    frame, quantity = of.frame, of.formula
     parts, axes = frame.parts, (frame.age, frame.to_stage, frame.from_stage)
     inputs = [
         frame.aligned(square(baseline, name).reset_coords(drop=True), "reference", axes)
@@ -125,7 +130,7 @@ def _contributions(of: Response, baseline: xr.Dataset, at: float | None) -> xr.D
 
     def formula(life: LifeCycle, was_open: Array, *given: Array) -> Array:
         before = LifeCycle(dict(zip(parts, given, strict=True)), was_open, life.birth_rows, "each")
-        start, end = (_rates(x, total_only) for x in (before, life))
+        start, end = _rates(before), _rates(life)
 
         def on_path(share: float) -> LifeCycle:
             rates = {name: (1 - share) * start[name] + share * end[name] for name in parts}
@@ -148,14 +153,9 @@ def _contributions(of: Response, baseline: xr.Dataset, at: float | None) -> xr.D
     return frame.array(formula, field, Input(was_open.reset_coords(drop=True), ()), *inputs)
 
 
-def _rates(life: LifeCycle, total_only: bool) -> dict[str, Array]:
+def _rates(life: LifeCycle) -> dict[str, Array]:
     """The parts with a closed last age written out as zeros, so that paths can cross to open."""
-    rates = {
-        name: life.close(part) if name in AGEING else part for name, part in life.parts.items()
-    }
-    if total_only and "unsplit" in rates:
-        rates |= {name: np.nan_to_num(rates[name]) for name in rates if name != "unsplit"}
-    return rates
+    return {name: life.close(part) if name in AGEING else part for name, part in life.parts.items()}
 
 
 def _integrated(slopes: Callable[[float], Array], first: Array, last: Array) -> Array:

@@ -85,8 +85,8 @@ def _seasonal_derivative(
     model: xr.Dataset, dim: str, to: str | Switching, relative: bool
 ) -> xr.DataArray:
     frame = _seasonal_frame(model, dim, "total")
-    seasons, target = model.sizes[dim], rate(frame, to)
-    contract, rate_axes = target.proportional if relative else target.absolute, len(target.axes)
+    seasons, target = model.sizes[dim], rate(frame, to, relative)
+    contract, rate_axes = target.contract, len(target.axes)
 
     def formula(life: LifeCycle) -> Array:
         totals = _by_season(life.projection.ageing + life.projection.births, seasons)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..core.frame import Field, Frame
 from ..core.messages import require_count
-from ..core.schema import DIMENSIONLESS, PER_STEP
+from ..core.schema import DIMENSIONLESS, PER_STEP, RATE
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from ..kernels.products import inner, spread, total
@@ -26,9 +26,18 @@ def _mean_projection(life: LifeCycle, environments: Environments) -> Projection:
     return Projection(*(environments.mean(life, part) for part in parts))
 
 
-def _near(vectors: Array, environments: Environments) -> Array:
-    """Each replicate's start: the mean model's vector, with a trace of every class."""
-    return (np.nan_to_num(vectors, nan=1.0) + 1e-14).repeat(environments.replicates, axis=0)
+def _near(vectors: Array, life: LifeCycle, environments: Environments) -> Array:
+    """Each replicate's start: the mean model's vector.
+
+    If rates vary, a class that this leaves out may yet come to dominate, so it gets a share.
+    """
+    rates = environments.each_model(life, life.projection.ageing + life.projection.births)
+    varies = (rates != rates[:, :1]).any(axis=(1, 2, 3, 4))
+    vectors = np.nan_to_num(vectors, nan=1.0)
+    start = np.where(
+        (vectors == 0) & spread(varies), vectors.mean(axis=(1, 2), keepdims=True), vectors
+    )
+    return start.repeat(environments.replicates, axis=0)
 
 
 def _structures(
@@ -121,7 +130,7 @@ def stochastic_growth(
         runs = environments.runs(life, burn_in + steps)
         logs = np.zeros(len(renewal.rate) * replicates)
         for step, (_, growth) in enumerate(
-            _structures(life, _near(renewal.structure, environments), runs)
+            _structures(life, _near(renewal.structure, life, environments), runs)
         ):
             if step >= burn_in:
                 logs += np.log(growth)
@@ -138,11 +147,11 @@ def stochastic_growth(
         )
 
     fields = [
-        Field("log_growth_rate", "stochastic growth rate, log λₛ", PER_STEP),
-        Field("standard_error", "standard error of log λₛ", PER_STEP),
+        Field("log_growth_rate", "stochastic growth rate, log λₛ", RATE),
+        Field("standard_error", "standard error of log λₛ", RATE),
         Field("growth_rate", "stochastic growth rate, λₛ", PER_STEP),
-        Field("small_noise_log_growth_rate", "small-noise approximation to log λₛ", PER_STEP),
-        Field("mean_model_log_growth_rate", "log λ of the mean model", PER_STEP),
+        Field("small_noise_log_growth_rate", "small-noise approximation to log λₛ", RATE),
+        Field("mean_model_log_growth_rate", "log λ of the mean model", RATE),
     ]
     return frame.dataset(formula, fields)
 
@@ -166,15 +175,15 @@ def stochastic_elasticity(
     environments = read_environments(model, dim, probabilities, replicates, seed)
     burn_in = _burn_in(steps)
     frame.scratch = replicates * int(np.prod(frame.shape)) * (steps + 2 * burn_in)
-    target = rate(frame, to)
-    proportional = target.proportional
+    target = rate(frame, to, relative=True)
+    proportional = target.contract
 
     def formula(life: LifeCycle) -> Array:
         renewal = Renewal(_mean_projection(life, environments))
         runs = list(environments.runs(life, steps + 2 * burn_in))
-        past = _structures(life, _near(renewal.structure, environments), runs[:-burn_in])
+        past = _structures(life, _near(renewal.structure, life, environments), runs[:-burn_in])
         structures = [structure for structure, _ in past]
-        value, sums = _near(renewal.value, environments), np.zeros(())
+        value, sums = _near(renewal.value, life, environments), np.zeros(())
         for step in range(len(runs) - 1, burn_in - 1, -1):
             now = life.of_members(runs[step])
             earlier = life.projection.of_members(runs[step]).backward(value)

@@ -4,12 +4,21 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from ..analysis import generations, growth, lifespan, passage, reproduction, shape, vital_rates
+from ..analysis import (
+    generations,
+    growth,
+    lifespan,
+    old_age,
+    passage,
+    reproduction,
+    shape,
+    vital_rates,
+)
 from ..analysis.trait import tabulate
 from ..core.collection import over_collections
 from ..core.frame import Frame, Newborns
 from ..core.messages import require_choice
-from ..core.schema import PER_STEP, SQUARED_STEPS, STEPS
+from ..core.schema import PER_STEP, RATE, SQUARED_STEPS, STEPS
 from ..perturbation.kinds import ELASTICITY_KINDS
 
 TRAITS = {
@@ -22,6 +31,8 @@ TRAITS = {
         lifespan.LIFE_EXPECTANCY,
         lifespan.LIFESPAN_VARIANCE,
         lifespan.LONGEVITY,
+        old_age.MORTALITY_PLATEAU,
+        old_age.QUASI_STATIONARY_AGE,
         *passage.MATURITY,
         reproduction.LIFETIME_OFFSPRING,
         *reproduction.variability_traits("poisson"),
@@ -51,7 +62,8 @@ def summary(
         For a collection the result runs along ``population``, with the metadata as coordinates.
     quantities : list of str, optional
         The traits wanted; all by default. They are λ and the damping ratio; R0 and the three
-        generation times; life expectancy, its variance and 99% longevity; the variables of
+        generation times; life expectancy, its variance and 99% longevity; the mortality plateau
+        and the age of quasi-stationarity; the variables of
         :func:`maturity`, :func:`offspring_statistics` and :func:`ageing_shape`; the stable means of
         :func:`vital_rates`; and λ's elasticities to stasis, growth, shrinkage and reproduction.
     newborns : optional
@@ -60,8 +72,8 @@ def summary(
     first_age : number
         The age of a newborn, in steps.
     annual : bool
-        Give times in years, and λ and the damping ratio per year, using ``time_step``. Vital rates
-        stay per step.
+        Give times in years, and λ, damping and the plateau per year, using ``time_step``. Vital
+        rates stay per step.
 
     Examples
     --------
@@ -92,6 +104,8 @@ def _per_year(trait: xr.DataArray, years: xr.DataArray | float) -> xr.DataArray:
         scaled, units = trait * years, "years"
     elif trait.attrs["units"] == SQUARED_STEPS:
         scaled, units = trait * years**2, "years^2"
+    elif trait.attrs["units"] == RATE:
+        scaled, units = trait / years, "1 / year"
     elif trait.attrs["units"] == PER_STEP:
         # 1 ** NaN is 1, but an unknown step leaves the rate unknown.
         scaled, units = trait ** (1 / years) + 0 * years, "per year"

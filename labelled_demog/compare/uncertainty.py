@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..core.amounts import amounts
 from ..core.combine import standardised
 from ..core.frame import Axis, Field, Frame, Input, Newborns
 from ..core.messages import require_choice, require_count, require_share, warn
-from ..core.schema import PART_ATTRS, PARTS, PROBABILITY
+from ..core.schema import PART_ATTRS, PARTS, PROBABILITY, order_like, require_one_time_step
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from ..kernels.sampling import fates, poisson, share_of_pool
@@ -44,8 +45,13 @@ def _sample_sizes(
     }
     inputs = []
     for name, sizes in given.items():
-        sizes = [sizes] * len(frame.stages) if np.isscalar(sizes) else sizes
-        array = frame.amounts(sizes, name, ages=True).fillna(0)
+        sizes = xr.DataArray(sizes) if np.isscalar(sizes) else sizes
+        if isinstance(sizes, xr.DataArray) and not {"stage", "from_stage"} & set(sizes.dims):
+            sizes = sizes.expand_dims(stage=len(frame.stages))
+        array = amounts(sizes, name, frame.stages, frame.ages).fillna(0)
+        for dim, labels in leading:
+            if dim in array.indexes:
+                order_like(array.indexes[dim], labels, f"The {dim} of {name}", "the model's")
         if array.chunks is None and not np.all(np.isfinite(array) & (array == np.floor(array))):
             raise ValueError(f"{name} must be whole numbers of individuals.")
         inputs.append(frame.aligned(array, name, (*leading, frame.age, frame.stage)))
@@ -86,7 +92,10 @@ def resample(
     """
     require_count("draws", draws)
     require_count("seed", seed, least=0)
-    frame = Frame(standardised(model), "transition")
+    frame = Frame(
+        standardised(model if "draw" in model.dims else model.drop_vars("draw", errors="ignore")),
+        "transition",
+    )
     parts, draw = frame.parts, Axis("draw", pd.RangeIndex(draws))
 
     def formula(life: LifeCycle, numbers: Array, followed: Array, parents: Array) -> list[Array]:
@@ -168,8 +177,8 @@ def _percentiles(values: Array, shares: Array) -> Array:
 def permutation_test(
     model: xr.Dataset,
     dim: str = "population",
-    of: str = "growth_rate",
     *,
+    of: str = "growth_rate",
     seed: int,
     draws: int = 999,
     sample_size: Any = None,
@@ -206,6 +215,7 @@ def permutation_test(
         raise ValueError(
             f"There are {model.sizes[dim]} members along {dim}. Choose two with sel()."
         )
+    require_one_time_step(model, dim)
     frame.scratch = 2 * draws * int(np.prod(frame.shape)) * len(frame.stages)
     trait = TRAITS[of]
 

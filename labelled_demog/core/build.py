@@ -59,7 +59,7 @@ def model(
     last_age : {"open", "closed"}
         Required with ages: whether the last rates hold for ever, or nobody lives past that age.
     time_step : float
-        Years per projection step; by default that of a labelled input, or 1.
+        Years per projection step; by default that of a labelled input, the ages' spacing, or 1.
     validate : bool
         Refuse negative rates, and survival above 1 by more than printed rounding.
 
@@ -321,9 +321,13 @@ def _with_total(parts: xr.Dataset, total: xr.DataArray, validate: bool) -> xr.Da
     return parts.assign(unsplit=rest)
 
 
+def _age_spacing(built: xr.Dataset) -> float:
+    return float(np.diff(built["age"])[0]) if built.sizes.get("age", 0) > 1 else 1.0
+
+
 def _settings(built: xr.Dataset, last_age: Any, time_step: Any) -> dict[str, Any]:
     if time_step is None:
-        time_step = built.coords.get("time_step", 1.0)
+        time_step = built.coords.get("time_step", _age_spacing(built))
     if last_age is None:
         last_age = built.coords.get("last_age")
     try:

@@ -13,6 +13,7 @@ import xarray as xr
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from . import schema
+from .amounts import amounts
 from .execute import Output, Task, execute
 from .messages import listed, require_choice, require_count, shown, suggestion
 from .schema import PARTS, labels_of, order_like, positions
@@ -156,7 +157,7 @@ class Frame:
                     f'newborns={shown(newborns)} is not "stable", "first", weights, or one of the '
                     f"stages {listed(self.stages)}.{suggestion(newborns, ['stable', *self.stages])}"
                 )
-            newborns = {self.stages[0] if newborns == "first" else newborns: 1.0}
+            newborns = {self.stages[self._birth_rows[0]] if newborns == "first" else newborns: 1.0}
         elif np.shape(newborns) == self._birth_rows.shape and not hasattr(newborns, "loc"):
             newborns = pd.Series(newborns, index=self.stages[self._birth_rows])
         weights = self.by_stage(newborns, "newborns")
@@ -169,39 +170,10 @@ class Frame:
 
         With ``ages``, amounts that name no age are newborns at the first one.
         """
-        array = self.amounts(values, name, ages)
+        array = amounts(values, name, self.stages, self.ages if ages else None)
         if ages and self.ages is not None and "age" not in array.dims:
             array = array.expand_dims("age" if "age" in array.coords else {"age": self.ages[:1]})
         return self.aligned(array, name, (self.age, self.stage) if ages else (self.stage,))
-
-    def amounts(self, values: Any, name: str, ages: bool) -> xr.DataArray:
-        """Any accepted form of non-negative amounts as a DataArray with a ``stage`` dim."""
-        array = self._labelled_amounts(values, name, ages)
-        if array.chunks is None and (array.values < 0).any():
-            raise ValueError(f"{name} has the negative value {np.nanmin(array.values):g}.")
-        return array
-
-    def _labelled_amounts(self, values: Any, name: str, ages: bool) -> xr.DataArray:
-        if isinstance(values, Mapping):
-            values = pd.Series(values, dtype=float)
-        if isinstance(values, pd.Series):
-            return xr.DataArray(values.to_numpy(float), {"stage": values.index.to_numpy()})
-        if not isinstance(values, xr.DataArray):
-            values = np.asarray(values, dtype=float)
-            if values.ndim == 1 and ages and self.ages is not None and len(self.stages) == 1:
-                values = values[:, None]
-            if not 1 <= values.ndim <= 1 + ages:
-                raise ValueError(
-                    f"{name} has shape {values.shape}. Give one number per stage, a dict by "
-                    "stage, or a DataArray with a stage dim."
-                )
-            return xr.DataArray(values, dims=("age", "stage")[-values.ndim :])
-        dims = [dim for dim in values.dims if dim in ("stage", *schema.STAGE_DIMS)]
-        if not dims and len(self.stages) == 1:
-            return values.drop_vars("stage", errors="ignore").expand_dims("stage")
-        if len(dims) != 1:
-            raise ValueError(f"{name} has dims ({listed(values.dims)}); it needs one 'stage' dim.")
-        return values if dims == ["stage"] else values.rename({dims[0]: "stage"})
 
     def aligned(self, array: xr.DataArray, name: str, axes: Sequence[Axis]) -> Input:
         """Match an argument to the model by label.

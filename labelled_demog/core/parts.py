@@ -20,6 +20,8 @@ from .validate import place, validate_rates
 
 def survival_and_switching(life: LifeCycle) -> tuple[Array, Array]:
     survival = column_sums(life.part("transition"))
+    if life.stages == 1:
+        return survival, np.ones(life.shape)
     return survival, ratio(life.part("transition"), survival[..., None, :])
 
 
@@ -28,7 +30,7 @@ def split_transition(model: xr.Dataset) -> xr.Dataset:
     """Replace ``transition`` by ``survival`` and ``switching``, to inspect or edit them apart.
 
     t(a, i, j) = q(a, i, j) p(a, j) (Steiner et al. 2012). Survival p is a column's sum, and
-    switching q is where the survivors go; it is NaN where nobody survives.
+    switching q is where the survivors go; it is NaN where nobody survives to show it.
     :func:`join_transition` makes a model of the result again.
     """
     frame = Frame(model := standardised(model), "transition")

@@ -24,7 +24,8 @@ LAST_AGES = ("open", "closed")
 PROBABILITY = DIMENSIONLESS = "1"
 STEPS = "time steps"
 SQUARED_STEPS = "time steps^2"
-PER_STEP = "per time step"
+PER_STEP = "per time step"  # a factor, which compounds
+RATE = "1 / time step"  # a rate, which adds up
 OFFSPRING = "offspring"
 INDIVIDUALS = "individuals"
 
@@ -126,6 +127,20 @@ def require_last_age(last_age: Any) -> None:
     wrong = [value for value in set(np.ravel(last_age).tolist()) if value not in LAST_AGES]
     if wrong:
         raise ValueError(f"last_age is {shown(wrong[0])}; it must be {LAST_AGE_MEANING}.")
+
+
+def require_one_time_step(model: xr.Dataset, dim: Hashable) -> None:
+    step = model.coords.get("time_step")
+    if (
+        step is not None
+        and dim in step.dims
+        and step.chunks is None
+        and (step.max(dim) > step.min(dim)).any()
+    ):
+        raise ValueError(
+            f"The models along {dim} have different time steps ({listed(np.unique(step))} years), "
+            "so their rates cannot be compared. Select those that share one."
+        )
 
 
 def with_stage_dims(model: Any) -> xr.Dataset:

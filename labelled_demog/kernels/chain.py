@@ -14,6 +14,7 @@ from .products import (
     inner,
     matmul,
     ratio,
+    row_sums,
     row_times,
     times,
     times_column,
@@ -139,14 +140,20 @@ class Chain:
         """The chain in which whoever leaves each age and stage is weighted by ``factor``."""
         return Chain(times(self.step, factor[..., None, :]))
 
-    def follow(self, cohort: Array, length: int, first: int = 0) -> Array:
-        """A cohort ``[..., member, stage]`` at ``length`` successive ages from ``first``."""
+    def follow(self, cohort: Array, length: int, first: int = 0, shares: bool = False) -> Array:
+        """A cohort ``[..., member, stage]`` at ``length`` successive ages from ``first``.
+
+        With ``shares`` it is rescaled to sum to 1 at each later age, so that it never underflows.
+        """
         start = as_rows(cohort, 2)
         rows = np.empty((length, len(self.step), *start.shape[1:]))
         rows[0] = start
         product = matmul if self.ages == 1 else self._product(start)
         for t in range(length - 1):
             rows[t + 1] = product(rows[t], self.step[:, min(first + t, self.ages - 1)].mT)
+            if shares:
+                size = row_sums(rows[t + 1])[..., None]
+                rows[t + 1] /= np.where(size > 0, size, 1.0)
         return from_rows(rows.swapaxes(0, 1), cohort.shape[:-2])
 
 

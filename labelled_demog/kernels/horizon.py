@@ -4,14 +4,14 @@ import numpy as np
 
 from . import Array
 from .chain import Chain
-from .graph import distances
-from .products import matmul, row_sums, times
+from .graph import distances, linked, reachability
+from .products import column_sums, matmul, row_sums, times
 
 _MOST_DOUBLINGS = 45
-_NEGLIGIBLE = 1e-13
-_WIDEST_STRIDE = 2**14
+_NEGLIGIBLE = 1e-11
+_WIDEST_STRIDE = 2**12
 _STRIDE_ENTRIES = 2**21
-_MOST_TERMS = 2**24
+_MOST_TERMS = 2**20
 
 
 def last_matrices(chain: Chain, cohorts: Array) -> Array:
@@ -64,35 +64,83 @@ def earliest_arrival(chain: Chain, start: Array, targets: Array) -> Array:
     return np.minimum(earliest, chain.ages - 1 + np.where(present, to_target, np.inf).min(axis=-1))
 
 
+def steps_until_near(
+    chain: Chain, start: Array, limit: Array, tolerance: float, most: int
+) -> Array:
+    """The first step, from the last age on, at which a cohort's shares are close to ``limit``.
+
+    Distance is half the sum of absolute differences. The result is NaN beyond ``most`` steps.
+    """
+    cohorts = chain.follow(start[..., 0, :], chain.ages, shares=True)[..., -1, :]
+    target = limit.reshape(-1, limit.shape[-1], 1)
+    steps = np.full(len(target), np.nan)
+    pending: Array = np.flatnonzero(~np.isnan(target).any(axis=(1, 2)))
+    columns = cohorts.reshape(target.shape)[pending]
+    stride, passed = np.nan_to_num(last_matrices(chain, cohorts)[pending]), 0
+    # Stages out of the cohort's reach must not swamp the stride as it is squared.
+    stride *= linked(reachability(stride != 0), columns != 0).mT
+    while pending.size and passed <= most:
+        # ``columns`` holds the cohort at successive ages and ``stride`` leaps over them all.
+        columns = columns / column_sums(columns)[:, None]
+        near = column_sums(abs(columns - target[pending])) / 2 <= tolerance
+        arrived = near.any(axis=1)
+        steps[pending[arrived]] = passed + near[arrived].argmax(axis=1)
+        pending, columns, stride = (x[~arrived] for x in (pending, columns, stride))
+        passed += columns.shape[-1]
+        columns = stride @ columns
+        if _may_widen(columns):
+            columns, stride = np.concatenate([columns, stride @ columns], axis=-1), stride @ stride
+            stride /= stride.max(axis=(1, 2), keepdims=True, initial=1e-300)
+    return np.where(steps <= most, chain.ages - 1 + steps, np.nan).reshape(limit.shape[:-1])
+
+
+def _may_widen(columns: Array) -> bool:
+    return columns.shape[-1] < _WIDEST_STRIDE and columns.size < _STRIDE_ENTRIES
+
+
 def flow_entropy(chain: Chain, start: Array, reward: Array) -> Array:
     """−Σ pₓ ln pₓ for the flow pₓ = r Cˣ n, which sums to 1.
 
-    The sum runs until the flow still to come, known in closed form, is negligible. It is NaN if
-    that takes more than about 16 million steps.
+    Terms are added until the rest, whose moments are known in closed form, is negligible or
+    geometric. The result is NaN if that takes more than about a million steps.
     """
     early = chain.follow(start[:, 0], chain.ages)
     entropy = _entropy(row_sums(times(early[:, :-1], reward[:, :-1])))
-    to_come = chain.future(reward)[:, -1:]
+    sums = [reward]
+    for _ in range(3):
+        sums.append(chain.future(sums[-1]))
+    rows = np.stack([values[:, -1] for values in sums], axis=1)
     # Only stages on a path from the cohort to a reward matter, and the others may overflow.
-    used = (chain.occupancy(start)[:, -1] != 0) & (to_come[:, 0] != 0)
+    used = (chain.occupancy(start)[:, -1] != 0) & (rows[:, 1] != 0)
     stride = np.where(used[:, :, None] & used[:, None, :], chain.step[:, -1], 0.0)
-    rows = np.where(used[:, None], np.concatenate([reward[:, -1:], to_come], axis=1), 0.0)
+    rows = np.where(used[:, None], rows, 0.0)
     columns = np.where(used, early[:, -1], 0.0)[..., None]
     pending, terms = np.arange(len(entropy)), 0
     while pending.size and terms < _MOST_TERMS:
         # ``columns`` holds the cohort at successive ages and ``stride`` leaps over them all.
-        flow = rows @ columns
-        entropy[pending] += _entropy(flow[:, 0])
+        entropy[pending] += _entropy((rows[:, :1] @ columns)[:, 0])
         terms += columns.shape[-1]
-        entropy[pending[~np.isfinite(flow[:, 1, -1])]] = np.nan
-        going = (flow[:, 1, -1] > _NEGLIGIBLE) & np.isfinite(flow[:, 1, -1])
+        rows = rows @ stride
+        tail, going = _geometric_tail(*np.einsum("nks,ns->kn", rows, columns[..., 0]))
+        entropy[pending[~going]] += tail[~going]
         if not going.all():
             pending, rows, columns, stride = (x[going] for x in (pending, rows, columns, stride))
-        rows = rows @ stride
-        if columns.shape[-1] < _WIDEST_STRIDE and columns.size < _STRIDE_ENTRIES:
+        if _may_widen(columns):
             columns, stride = np.concatenate([columns, stride @ columns], axis=-1), stride @ stride
     entropy[pending] = np.nan
     return entropy
+
+
+def _geometric_tail(first: Array, mass: Array, once: Array, twice: Array) -> tuple[Array, Array]:
+    """The entropy of the rest of a flow if it is geometric, and whether it is too far from that.
+
+    The arguments are r Nᵏ n for k = 0 to 3. They grow by one factor for a geometric flow, and the
+    error in the entropy is of second order in their departure from that.
+    """
+    wait = np.maximum(once / mass - 1, 1e-300)
+    entropy = mass * (np.log1p(wait) + wait * np.log1p(1 / wait) - np.log(mass))
+    departure = abs(first / mass * once / mass - 1) + abs(mass / once * twice / once - 1)
+    return np.where(mass <= 0, 0.0, entropy), mass * np.minimum(departure, 1) ** 2 > _NEGLIGIBLE
 
 
 def _entropy(shares: Array) -> Array:

@@ -96,9 +96,12 @@ class LifeCycle:
 
     @cached_property
     def deaths(self) -> Array:
-        """The chance that an individual dies in each age and stage; 0 if within rounding."""
+        """The chance that an individual dies in each age and stage.
+
+        It is 0 where survival is a rounded 1, and NaN where survival is plainly more.
+        """
         deaths = 1 - column_sums(self.individual.step)
-        return np.where(abs(deaths) < 1e-14, 0.0, deaths)
+        return np.where(deaths < -0.0101, np.nan, np.where(deaths < 1e-14, 0.0, deaths))
 
     @cached_property
     def births(self) -> Array:
@@ -142,7 +145,9 @@ class LifeCycle:
         """The stages that receive newborns, and the eigensystem of B N among them."""
         rows = np.flatnonzero(self.born.any(axis=0)) if self.born.any() else self.birth_rows[:1]
         offspring = self.cohort.future(np.moveaxis(self.births[:, :, rows], 2, 0))
-        return rows, Perron(offspring[:, :, 0, rows].swapaxes(0, 1))
+        # Each member counts its own types alone, whatever others in the block bear.
+        own = self.born[:, None, rows]
+        return rows, Perron(np.where(own, offspring[:, :, 0, rows].swapaxes(0, 1), 0.0))
 
     def at_birth(self, by_stage: Array) -> Array:
         """Place ``[..., member, stage]`` at the first age."""

@@ -4,6 +4,8 @@ A stage that nobody reaches adds nothing, however long or unknown its future. Pl
 would let one immortal or missing class spoil every other.
 """
 
+import math
+
 import numpy as np
 
 from . import Array
@@ -50,7 +52,8 @@ def _extended_matmul(a: Array, b: Array) -> Array:
 
 def as_rows(vectors: Array, rank: int) -> Array:
     """Fold the axes before the last ``rank`` into the rows of a matrix, for one fast product."""
-    return np.moveaxis(vectors.reshape(-1, *vectors.shape[-rank:]), 0, -2)
+    rows = math.prod(vectors.shape[:-rank])
+    return np.moveaxis(vectors.reshape(rows, *vectors.shape[-rank:]), 0, -2)
 
 
 def from_rows(rows: Array, leading: tuple[int, ...]) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 
 from ..core.frame import Axis, Frame
 from ..core.messages import require_choice, shown
@@ -12,21 +13,21 @@ from ..core.parts import survival_and_switching
 from ..core.schema import PARTS
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
-from ..kernels.products import all_finite, column_sums, ratio, row_sums, row_times, times
+from ..kernels.products import all_finite, ratio, row_sums, row_times, times
 from .adjoint import AGEING, BIRTHS, Scalar, Term, Terms
 from .switching import Switching, direction
 
 RATE_NAMES = ("matrix", *AGEING, *BIRTHS, "survival")
+_SIDES = ("transition", "fertility")
 
 
 @dataclass(frozen=True)
 class Rate:
-    """How to turn terms into derivatives ``[..., member, *axes]``, absolute or proportional."""
+    """How to turn terms into derivatives ``[..., member, *axes]``."""
 
     name: str
     axes: Sequence[Axis]
-    absolute: Callable[[LifeCycle, Terms], Array]
-    proportional: Callable[[LifeCycle, Terms], Array]
+    contract: Callable[[LifeCycle, Terms], Array]
 
 
 def summed(terms: Terms, part: str, each: Callable[[Term], Array], nothing: Array) -> Array:
@@ -67,77 +68,60 @@ def completed(derivative: Array, quantity: Scalar, rate_axes: int, relative: boo
     return np.multiply(derivative, factor, out=derivative if derivative.shape == shape else None)
 
 
-def _part(frame: Frame, part: str) -> Rate:
-    def rows(life: LifeCycle, matrices: Array) -> Array:
-        return matrices[..., life.birth_rows, :] if part in BIRTHS else matrices
+def _part(frame: Frame, part: str, relative: bool) -> Rate:
+    def contract(life: LifeCycle, terms: Terms) -> Array:
+        entries = to_entries(life, terms, part)
+        entries = times(entries, life.part(part)) if relative else entries
+        return entries[..., life.birth_rows, :] if part in BIRTHS else entries
 
-    return Rate(
-        part,
-        (frame.age, getattr(frame, PARTS[part]), frame.from_stage),
-        lambda life, terms: rows(life, to_entries(life, terms, part)),
-        lambda life, terms: rows(life, times(to_entries(life, terms, part), life.part(part))),
-    )
+    return Rate(part, (frame.age, getattr(frame, PARTS[part]), frame.from_stage), contract)
 
 
-def _matrix(frame: Frame, total_only: bool) -> Rate:
+def _matrix(frame: Frame, relative: bool, total_only: bool) -> Rate:
     axes = (frame.age, frame.to_stage, frame.from_stage)
+
+    def of_total(life: LifeCycle, terms: Terms) -> Array:
+        entries = to_entries(life, terms, "unsplit")
+        if relative:
+            entries *= life.projection.ageing + life.projection.births
+        return entries
+
+    def added_up(life: LifeCycle, terms: Terms) -> Array:
+        return reduce(np.add, (times(to_entries(life, terms, n), p) for n, p in life.parts.items()))
+
+    def side_by_side(life: LifeCycle, terms: Terms) -> Array:
+        return np.stack(np.broadcast_arrays(*(to_entries(life, terms, n) for n in _SIDES)), axis=-4)
+
     if total_only and frame.ages is None:
-        return Rate(
-            "matrix",
-            axes,
-            lambda life, terms: to_entries(life, terms, "unsplit"),
-            lambda life, terms: (
-                to_entries(life, terms, "unsplit")
-                * (life.projection.ageing + life.projection.births)
-            ),
-        )
-
-    def amounts(life: LifeCycle) -> dict[str, Array]:
-        return {
-            name: life.close(part) if name in AGEING else part for name, part in life.parts.items()
-        }
-
-    def proportional(life: LifeCycle, terms: Terms) -> Array:
-        return reduce(
-            np.add, (times(to_entries(life, terms, n), part) for n, part in amounts(life).items())
-        )
-
-    def absolute(life: LifeCycle, terms: Terms) -> Array:
-        entries = reduce(np.add, amounts(life).values())
-        return np.where(
-            entries == 0, to_entries(life, terms, "transition"), proportional(life, terms) / entries
-        )
-
-    return Rate("matrix", axes, absolute, proportional)
+        return Rate("matrix", axes, of_total)
+    # Survivors and newborns have different fates: their elasticities add, sensitivities do not.
+    if relative:
+        return Rate("matrix", axes, added_up)
+    return Rate("matrix", (Axis("part", pd.Index(_SIDES)), *axes), side_by_side)
 
 
-def _survival(frame: Frame) -> Rate:
-    return Rate(
-        "survival",
-        (frame.age, frame.from_stage),
-        lambda life, terms: to_columns(life, terms, "transition", survival_and_switching(life)[1]),
-        lambda life, terms: to_columns(life, terms, "transition", life.part("transition")),
-    )
+def _survival(frame: Frame, relative: bool) -> Rate:
+    def contract(life: LifeCycle, terms: Terms) -> Array:
+        change = life.part("transition") if relative else survival_and_switching(life)[1]
+        return to_columns(life, terms, "transition", change)
+
+    return Rate("survival", (frame.age, frame.from_stage), contract)
 
 
-def _switching(frame: Frame, switching: Switching) -> Rate:
+def _switching(frame: Frame, switching: Switching, relative: bool) -> Rate:
     source, changes = direction(switching, frame)
 
-    def per_survivor(life: LifeCycle, terms: Terms) -> Array:
+    def contract(life: LifeCycle, terms: Terms) -> Array:
+        z, moves = changes(life), life.part("transition")[..., source]
+
         def traded(term: Term) -> Array:
-            return times(row_sums(times(term.fate, changes(life))), term.occupancy[..., source])
+            return times(row_sums(times(term.fate, z)), term.occupancy[..., source])
 
-        return summed(terms, "transition", traded, np.zeros(life.shape[:2]))
-
-    def absolute(life: LifeCycle, terms: Terms) -> Array:
-        return times(per_survivor(life, terms), column_sums(life.part("transition"))[..., source])
-
-    def proportional(life: LifeCycle, terms: Terms) -> Array:
-        z = changes(life)
         scaled = source if z.ndim > 1 or z[source] else z.argmax()
-        return times(per_survivor(life, terms), life.part("transition")[..., scaled, source])
+        per_survivor = summed(terms, "transition", traded, np.zeros(life.shape[:2]))
+        return times(per_survivor, moves[..., scaled] if relative else row_sums(moves))
 
-    return Rate(f"switching out of {switching.from_stage}", (frame.age,), absolute, proportional)
+    return Rate(f"switching out of {switching.from_stage}", (frame.age,), contract)
 
 
 def require_supported(frame: Frame, name: str, argument: str = "to") -> None:
@@ -149,12 +133,12 @@ def require_supported(frame: Frame, name: str, argument: str = "to") -> None:
         )
 
 
-def rate(frame: Frame, to: str | Switching, total_only: bool = True) -> Rate:
-    """``total_only`` says that the quantity depends on the parts through their sum alone."""
+def rate(frame: Frame, to: str | Switching, relative: bool, total_only: bool = True) -> Rate:
+    """``relative``: per proportional change. ``total_only``: for a function of the total alone."""
     if isinstance(to, Switching):
         require_supported(frame, "transition")
-        return _switching(frame, to)
+        return _switching(frame, to, relative)
     require_supported(frame, to)
     if to == "matrix":
-        return _matrix(frame, total_only)
-    return _survival(frame) if to == "survival" else _part(frame, to)
+        return _matrix(frame, relative, total_only)
+    return _survival(frame, relative) if to == "survival" else _part(frame, to, relative)

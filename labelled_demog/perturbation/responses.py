@@ -67,6 +67,9 @@ def _lifetime_offspring(life: LifeCycle) -> Scalar:
 
 
 def _net_reproductive_rate(life: LifeCycle) -> Scalar:
+    if life.birth_rows.size == 1:
+        only_type = Vector(life.at_birth(life.stable_newborns))
+        return future(life, life.cohort, offspring(life, only_type)).dot(only_type)
     rows, generations = life.next_generation
     left, right = np.zeros((2, life.members, life.stages))
     left[:, rows], right[:, rows] = generations.left, generations.right

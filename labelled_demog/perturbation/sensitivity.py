@@ -22,8 +22,8 @@ def derivative(
     if to is None:
         to = "matrix" if of.needs_only_total else "transition"
     of.require_defined(to)
-    target, quantity = rate(of.frame, to, of.needs_only_total), of.formula
-    contract, rate_axes = target.proportional if relative else target.absolute, len(target.axes)
+    target, quantity = rate(of.frame, to, relative, of.needs_only_total), of.formula
+    contract, rate_axes = target.contract, len(target.axes)
 
     def formula(life: LifeCycle) -> Array:
         found = quantity(life)
@@ -79,8 +79,8 @@ def sensitivity(
     to : str or Switching
         ``"transition"``, ``"fertility"``, ``"clonal"`` or ``"fission"``: each entry of that part.
         ``"survival"``: each column's sum, with switching held fixed.
-        ``"matrix"``: each entry of the total. Where it matters which part changes, they keep their
-        proportions, and an empty entry counts as a transition.
+        ``"matrix"``: each entry of the total. Where it matters whether survivors or newborns
+        change (with ages, or for any quantity but λ, w and v) a ``part`` dim holds both.
         The default is ``"matrix"`` for λ, w and v, and ``"transition"`` otherwise.
     ages : age, list or slice, optional
         Sum over these ages, for a change in all of them at once.
@@ -117,7 +117,8 @@ def elasticity(
     """The proportional response of a quantity to a proportional change in the rates.
 
     It is rate / quantity times :func:`sensitivity`, whose arguments it shares, and NaN where the
-    quantity is 0. For a :class:`Switching` the rate is the probability of stasis given survival
+    quantity is 0. Elasticities to ``"matrix"`` are summed over the parts. For a
+    :class:`Switching` the rate is the probability of stasis given survival
     (Steiner et al. 2012, eq. 11) or, if stasis does not change, that of the move that gains most.
     ``first_age`` is the origin from which ``"maturity_age"`` is counted.
 

@@ -127,10 +127,10 @@ def test_ages_of_a_cohort_and_of_the_stable_population(kind, seed):
 @each_kind
 def test_every_scalar_trait_equals_the_flattened_models(kind):
     model = random_model(5, kind, clonal=True)
-    by_order_of_stage = ["mean_growth", "mean_shrinkage", "mean_stasis"] + [
+    pooled_over_ages = ["quasi_stationary_age", "mean_growth", "mean_shrinkage", "mean_stasis"] + [
         f"{move}_elasticity" for move in ("growth", "shrinkage", "stasis")
     ]
-    traits, flat = (ld.summary(m).drop_vars(by_order_of_stage) for m in (model, ld.flatten(model)))
+    traits, flat = (ld.summary(m).drop_vars(pooled_over_ages) for m in (model, ld.flatten(model)))
     close(traits.to_array(), flat.to_array(), 1e-7)
     start = np.arange(1.0, 1 + model.sizes.get("age", 1) * 3)
     shaped = start if kind == "stage" else start.reshape(-1, 3)
@@ -180,7 +180,7 @@ def test_newborns_can_be_projected_from_a_population():
     )
     value = ld.reproductive_value(model).values
     close(
-        ld.fecundity(model, weights="value", reference="b"),
+        ld.fecundity(model, weights="value", unit="b"),
         value[:2] @ model.fertility.values / value[1],
     )
 
@@ -189,8 +189,8 @@ def test_the_quasi_stationary_distribution_and_its_age():
     path = cohort(dense(two_stage())[0], [1, 0], 30)
     shares = path / path.sum(axis=1, keepdims=True)
     limit = ld.quasi_stationary(two_stage(), newborns="first")
-    close(limit.distribution, [0, 1])
-    close(limit.convergence_age, np.argmax(shares[:, 0] <= 0.01))
+    close(limit.quasi_stationary_share, [0, 1])
+    close(limit.quasi_stationary_age, np.argmax(shares[:, 0] <= 0.01))
 
 
 def test_longevity_is_not_cut_off():

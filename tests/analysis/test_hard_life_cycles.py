@@ -35,7 +35,7 @@ def test_an_unreachable_stage():
     model = ld.model(transition, fertility)
     close(ld.growth_rate(model), ld.growth_rate(two_stage()))
     assert ld.stable_structure(model)[2] == 0
-    passage = ld.first_passage(model, newborns="first").sel(to_stage=3)
+    passage = ld.first_passage(model, newborns="first").sel(stage=3)
     close([passage.passage_probability, passage.passage_age], [0, NAN])
     assert raised(model) == {"reducible"}
 
@@ -154,3 +154,40 @@ def test_fission_leaves_an_individual_life_undefined():
             assert quantity(orchid).isnull().all()
         assert caught[0].filename == __file__
     assert "has_fission" in raised(orchid)
+
+
+@pytest.mark.parametrize("last_age", ["open", "closed"])
+def test_no_reproduction_at_any_age(last_age):
+    model = ld.model([0.9, 0.8, 0.5], [0, 0, 0], last_age=last_age)
+    close(ld.summary(model).growth_rate, 0.5 if last_age == "open" else 0)
+    assert "no_reproduction" in raised(model)
+    assert ld.transients(model).momentum.isnull()
+    slopes = ld.sensitivity(model, "net_reproductive_rate", "fertility").values.ravel()
+    close(slopes, [1, 0.9, 1.44 if last_age == "open" else 0.72])
+
+
+def test_a_stage_that_outlasts_all_births_has_no_mean_age():
+    model = ld.model([[0.5, 0.05], [0, 0.9]], [[0, 0.1], [0, 0]])
+    ages = ld.stable_ages(model)
+    close(ages.mean_age, [INF, INF])
+    close(ages.age_in_stage[0, 0], (0.1 / 0.9) / (0.15 / 0.4))
+
+
+def test_r0_does_not_depend_on_the_rest_of_the_batch():
+    transition = [[0.5, 0, 0], [0.1, 0.3, 0], [0.2, 0.1, 0.2]]
+    model = ld.model(transition, [[0, 0, 0], [NAN, 0, 1], [0, 0, 0]])
+    batch = ld.combine([model, ld.model(transition, np.ones((3, 3)))])
+    close(ld.net_reproductive_rate(batch)[0], 0.1 / 0.7 / 0.8)
+
+
+def test_a_life_table_does_not_underflow():
+    close(ld.life_table(ld.model(1e-4, 1.0)).hazard[0], np.full(101, np.log(1e4)))
+
+
+def test_survival_above_one_gives_no_negative_probabilities():
+    close(ld.stage_at_death(ld.model([[0.5, 0], [0.6, 0.7]], validate=False))[0], [NAN, 1.2])
+
+
+def test_one_stage_has_a_survival_sensitivity_where_nobody_survives():
+    model = ld.model([0.5, 0.6, 0], last_age="open")
+    close(ld.sensitivity(model, "life_expectancy", "survival").values.ravel(), [1.6, 0.5, 0.3])

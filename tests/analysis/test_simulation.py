@@ -45,7 +45,7 @@ def test_means_and_variances(kind, births):
     first_adult = history[matured, lives.maturity_age.values[matured].astype(int)]
     agrees(first_adult == 1, ld.stage_at_maturity(model, newborns=MIX)[1])
 
-    passage = ld.first_passage(model, newborns=MIX).sel(to_stage="c")
+    passage = ld.first_passage(model, newborns=MIX).sel(stage="c")
     arrived = (history == 2).any(axis=1)
     agrees(arrived, passage.passage_probability)
     agrees(

@@ -161,3 +161,9 @@ def test_sensitivities_by_season_agree_with_differences():
     close(
         ld.periodic_elasticity(seasons, "season").sum(["to_stage", "from_stage"]), np.ones((2, 3))
     )
+
+
+def test_a_class_that_the_mean_model_leaves_out_can_win():
+    models = years(*(ld.model(projection=np.diag([rate, 1])) for rate in (2, 0.4)))
+    close(ld.stochastic_growth(models, "year", seed=1).log_growth_rate, 0, 0, 1e-4)
+    close(ld.stochastic_elasticity(models, "year", seed=1), np.diag([0, 1]), 0, 1e-3)

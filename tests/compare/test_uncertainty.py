@@ -71,3 +71,9 @@ def test_the_permutation_test_holds_its_level():
         pairs, of="life_expectancy", seed=2, draws=99, newborns="first"
     ).p_value
     assert 0.06 <= (p_values <= 0.1).mean() <= 0.14
+
+
+def test_both_populations_need_a_sample_size():
+    pair = ld.combine({"x": two_stage(), "y": two_stage()})
+    with pytest.raises(ValueError, match="lacks 'y'"):
+        ld.permutation_test(pair, seed=0, sample_size=xr.DataArray([50], {"population": ["x"]}))

@@ -4,6 +4,7 @@ from functools import partial
 
 import dask
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -166,3 +167,15 @@ def test_the_accessor_calls_the_function():
     xr.testing.assert_identical(
         model.demog.generation_time("cohort"), ld.generation_time(model, "cohort")
     )
+
+
+def test_labelled_amounts_are_matched_by_label():
+    model = random_model(1, "open").assign_coords(age=[10, 15, 20, 25])
+    start = pd.DataFrame({"c": [100, 0], "a": [0, 1]}, index=[20, 10])
+    for given in (start, start.stack()):
+        first = ld.project(model, given, 0).abundance[0]
+        close(
+            [first.sel(age=20, stage="c"), first.sel(age=10, stage="a"), first.sum()], [100, 1, 101]
+        )
+    by_age = ld.project(ld.model([0.5] * 3, [1] * 3, last_age="open"), {1: 100}, 0)
+    close(by_age.abundance.values.ravel(), [0, 100, 0])

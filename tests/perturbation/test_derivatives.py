@@ -107,7 +107,13 @@ def test_every_pair_agrees_with_central_differences(kind, of):
         target = ld.Switching("b", TRADE) if to == "switching" else to
         change, parts = direction(model, to, rng)
         expected = central_difference(QUANTITIES[of], model, parts)
-        matches(contracted(ld.sensitivity(model, of, target, **options), change), expected)
+        slopes = ld.sensitivity(model, of, target, **options)
+        if "part" in slopes.dims:
+            for part in slopes.part.values:
+                alone = ld.sensitivity(model, of, part, **options)
+                close(slopes.sel(part=part)[..., : alone.shape[-2], :], alone)
+        else:
+            matches(contracted(slopes, change), expected)
         matches(ld.first_order_change(model, parts, of, **options), expected)
 
         if to == "switching":
