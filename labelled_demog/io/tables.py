@@ -100,6 +100,8 @@ def read(
     parts, deaths = _as_list(part) or [], [] if dead == "none" else _as_list(dead)
     require_choice("rows", rows or "to", ("to", "from"))
     require_choice("last_age", last_age or "open", LAST_AGES)
+    if time_step is not None and not 0 < (time_step := float(time_step)) < np.inf:
+        raise ValueError(f"time_step={time_step:g} must be a positive number of years.")
     for name in parts:
         require_choice("part", name, PART_NAMES)
     with naming(path):

@@ -12,7 +12,8 @@ import xarray as xr
 
 from ..core.collection import STAGE_LABEL, metadata, nodes_of
 from ..core.combine import square, standardised
-from ..core.schema import PARTS, batch_dims, parts_of
+from ..core.messages import listed, warn
+from ..core.schema import PART_ATTRS, PARTS, batch_dims, parts_of
 from .atomic import PathLike, written_aside
 from .grid.writers import write_text, write_workbook
 from .layouts.names import IS_BIRTH_STAGE
@@ -96,8 +97,12 @@ def _as_model(data: xr.Dataset) -> xr.Dataset | None:
         return None
     dims = {*batch_dims(model), "age", "from_stage", "to_stage"}
     own = [*parts_of(model), "birth_stage"]
-    if any(set(v.dims) - dims for name, v in model.variables.items() if name not in own):
-        return None
+    if apart := [n for n, v in model.variables.items() if n not in own and set(v.dims) - dims]:
+        names = {part: model[part].attrs.get("long_name") for part in parts_of(model)}
+        if any(name != PART_ATTRS[part]["long_name"] for part, name in names.items()):
+            return None
+        warn(f"A model's table has no place for {listed(apart)}. To keep them, use save().")
+        model = model.drop_vars(apart)
     parts = {name: square(model, name).variable for name in parts_of(model)}
     born = model.indexes["to_stage"].isin(model.indexes["birth_stage"])
     model = model.drop_vars(own).assign(parts)

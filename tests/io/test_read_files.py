@@ -77,7 +77,7 @@ def test_a_comma_that_could_be_either_mark_is_queried(read):
         (b"PK\x03\x04 and no more", "cut short"),
         (gzip.compress(SAMPLES["long"].encode())[:-9], "cut short"),
         (SAMPLES["long"].encode()[:-6], "middle of row 5"),
-        (SAMPLES["rows"].encode()[:-6], "middle of row 2"),
+        (SAMPLES["rows"].encode() + b"Bo,0.25,1", "middle of row 3"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -47,6 +47,8 @@ def workbook(path, **sheets):
     [
         labelled(A),
         labelled(A, "stage"),
+        labelled(A, "2019"),
+        pd.DataFrame(A, [1, 2, 3], STAGES).to_csv(),
         labelled(A)[1:],  # R leaves out the corner
         "egg,young,adult\n" + bare(A),
         labelled(A).split("\n", 1)[1],
@@ -66,8 +68,15 @@ def test_a_labelled_matrix_is_found(read, text):
 def test_stages_are_numbered_unless_named(read):
     expected = ld.model(projection=A)
     assert read(bare(A)).identical(expected)
+    assert read("A = [0.1 0 2.5; 0.4 0.3 0;\n  0 0.5 0.8];").identical(expected)
+    assert read(pd.DataFrame(A, [1, 2, 3], ["V1", "V2", "V3"]).to_csv()).identical(expected)
     assert read(labelled(A, stages=[1, 2, 3])).identical(expected)
     assert read(bare(A), stages=STAGES).identical(read(labelled(A)))
+
+
+def test_labels_on_the_right_are_matched(read):
+    found = read("b,a,\n2,0,a\n0.1,0.5,b\n", rows="to")
+    close(found.unsplit.sel(to_stage=["a", "b"], from_stage=["a", "b"]), [[0, 2], [0.5, 0.1]])
 
 
 def test_rows_that_look_like_origins_are_not_guessed(read):
@@ -160,6 +169,7 @@ def test_other_numbers_are_not_lost_in_silence(read):
     [
         (labelled(A).replace("0.3", "O.3"), "row 3, column C is 'O.3'"),
         (bare(A).replace("0.3", "x"), "row 2, column B is 'x'"),
+        (bare(A).replace("0.3", "inf"), "row 2, column B is 'inf'"),
         (labelled(A).rsplit("adult", 1)[0], "2 rows and 3 columns"),
         (bare(A) + "\n" + bare(A[:1]), "1 rows and 3 columns"),
         (labelled(A).replace("young", "juvenile", 1), "stages="),

@@ -84,6 +84,15 @@ def test_fused_stages_with_an_unnamed_death(read, joint):
     assert read(text, last_age="closed", time_step=2).identical(expected)
 
 
+def test_a_row_of_totals_is_no_entry(read):
+    close(read(LONG + "Total,,2.8\n").unsplit, A)
+
+
+def test_groups_that_differ_only_in_case_are_pointed_out(read):
+    with pytest.warns(UserWarning, match="'wet', 'Wet'"):
+        read(grouped("site", ["wet", "Wet"]))
+
+
 def test_a_repeated_entry_names_both_rows(read):
     with pytest.raises(ValueError, match="Rows 3 and 6"):
         read(LONG + "y,a,0.3\n")

@@ -9,6 +9,7 @@ from tests.models import close, each_kind, random_model, seeds, two_stage
 
 import labelled_demog as ld
 from labelled_demog.io import tidy
+from labelled_demog.io.grid import writers
 
 each_format = pytest.mark.parametrize("suffix", [".csv", ".tsv", ".csv.gz", ".xlsx"])
 
@@ -69,11 +70,19 @@ def test_a_collection_comes_back(tmp_path, suffix):
         "fir": two_stage(),
     }
     collection = ld.collect(models, {"Kingdom": list("APAP"), "mass": [1.5, np.nan, 3, 4]})
+    for node in collection.children.values():
+        kinds = node["from_stage_label"].variable + " class"
+        node.dataset = node.to_dataset(inherit=False).assign_coords(from_stage_class=kinds)
     found = again(collection, tmp_path, suffix)
     xr.testing.assert_equal(ld.metadata(found), ld.metadata(collection))
     xr.testing.assert_allclose(ld.summary(found), ld.summary(collection))
     for name in models:
         assert_same(ld.extract(found, population=name), ld.extract(collection, population=name))
+
+
+def test_a_variable_that_does_not_fit_is_left_out_aloud(tmp_path):
+    with pytest.warns(UserWarning, match="'rain'"):
+        assert_same(again(two_stage().assign(rain=("month", [1, 2])), tmp_path), two_stage())
 
 
 def test_impossible_rates_come_back_with_a_warning(tmp_path):
@@ -142,11 +151,12 @@ def test_a_lazy_result_is_written_a_chunk_at_a_time(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "x.csv"), ld.to_table(result))
 
 
-def test_a_failed_write_leaves_the_old_file(tmp_path):
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     path = tmp_path / "wide.xlsx"
     path.write_text("old")
+    monkeypatch.setattr(writers, "_SHEET_ROWS", 10)
     with pytest.raises(ValueError, match="too large"):
-        ld.write(xr.DataArray(np.zeros(2**20), dims="draw"), path)
+        ld.write(xr.DataArray(np.zeros(10), dims="draw"), path)
     with pytest.raises(ValueError, match="must end in"):
         ld.write(two_stage(), tmp_path / "m.json")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...core.messages import require_choice
 from ...kernels import Array
-from .numerals import BLANK, number
+from .numerals import BLANK, is_numeral, number
 
 MOST_BYTES = 500_000_000
 MOST_CELLS = 50_000_000
@@ -115,7 +115,9 @@ class Sheet:
         return np.array(values, float)[codes].reshape(self.cells.shape)
 
     def _number(self, text: str) -> float | None:
-        return None if self.decimal is None and "," in text else number(text, self.decimal or ".")
+        value = number(text, self.decimal or ".")
+        is_doubtful = self.decimal is None and "," in text
+        return None if is_doubtful or value in (np.inf, -np.inf) else value
 
     def _not_a_number(self, row: int, column: int) -> str:
         text, where = self.cells[row, column], f"The cell in {self.place(row, column)}"
@@ -123,9 +125,11 @@ class Sheet:
             return f'{where} has no number. Say what that means: blanks="zero" or blanks="missing".'
         if text.startswith("="):
             return f"{where} is a formula with no saved value. Open the file and save it again."
-        if number(text, ",") is not None or number(text, ".") is not None:
+        if is_numeral(text) and re.search("[.,]", text):
             return (
                 f"{where} is {text!r}, and the other cells do not show that it uses their decimal "
                 'mark. Correct it, or pass decimal="," or decimal=".".'
             )
-        return f"{where} is {text[:40]!r}, which is not a number. Write a missing value as NA."
+        return (
+            f"{where} is {text[:40]!r}, which is not a finite number. Write a missing value as NA."
+        )

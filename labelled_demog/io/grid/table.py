@@ -15,6 +15,7 @@ from .sheet import Sheet, column_letters
 
 IsHeader = Callable[[Any, Any], bool]
 
+TOTALS = frozenset({"total", "totals", "sum"})
 _MOST_TITLE_ROWS = 100
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}")
 _CODE = re.compile(r"\+.*|0\d.*|\d{16,}|.*[% '’].*|-?inf", re.IGNORECASE)
@@ -77,7 +78,7 @@ class Table:
         found = {}
         for role, header in columns.items():
             require_choice("A key of columns", role, names)
-            found[role] = self._column(header)
+            found[role] = self.column(header)
         for role, usual in names.items():
             free = [at for at in range(len(self.headers)) if at not in found.values()]
             matches = [at for at in free if self.headers[at] == role] or [
@@ -93,7 +94,7 @@ class Table:
             found[role] = matches[0]
         return found
 
-    def _column(self, header: str) -> int:
+    def column(self, header: str) -> int:
         if header in self.headers:
             return self.headers.index(header)
         matches = [at for at, own in enumerate(self.headers) if plain(own) == plain(str(header))]
@@ -118,6 +119,9 @@ class Table:
 
 def _find_table(sheet: Sheet, is_header: IsHeader) -> Table | None:
     sheet = sheet.compact()
+    top = enumerate(sheet.cells[:_MOST_TITLE_ROWS])
+    if rules := [at for at, row in top if not "".join(row).strip("-–—=_")]:
+        sheet = sheet.part(np.delete(np.arange(len(sheet.rows)), rules))
     for at in range(min(_MOST_TITLE_ROWS, len(sheet.rows))):
         row, below = sheet.cells[at], sheet.cells[at + 1 : at + 2].ravel()
         if not row[0].startswith("#") and is_header(row, below):
@@ -131,6 +135,8 @@ def _table(header: Array, body: Sheet) -> Table:
     skipped[skipped] = [not is_numeral(text.strip("+")) for text in body.cells[skipped, 0]]  # notes
     repeats = np.flatnonzero(body.cells[:, 0] == header[0])
     skipped[repeats] |= (body.cells[repeats] == header).all(axis=1)
+    if len(filled) > 1 and plain(body.cells[-1, 0]) in TOTALS:
+        skipped[-1] |= (filled[-2] & ~filled[-1]).any()  # with all its cells, it may be a group
     if skipped.all():
         raise ValueError(f"There are no rows below the header {listed(filter(None, header))}.")
     if skipped.any():

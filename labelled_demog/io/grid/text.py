@@ -25,8 +25,11 @@ _MARKS = {
 }
 _SEPARATORS = "\t;|,"
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\[[^\[\]]*\]|\S+)')
+_MATLAB_MATRIX = re.compile(r"\s*(?:\w+\s*=\s*)?\[([^\[\]]*)\];?\s*")
 _RUN_OF_NUMBERS = re.compile(r"[-+.,;|\d\s]*\d[-+.,;|\d\s]*")
 _INVISIBLE = str.maketrans("\xa0\u202f\u2009", "   ", "\ufeff\u200b\u200e\u200f\x1a")
+#: Each byte that is not UTF-8, as the Windows code page has it.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 200_000
 
 
@@ -49,6 +52,8 @@ def text_sheet(content: bytes, encoding: str | None, decimal: str | None) -> She
     text = _decoded(content, encoding)
     if "\r" in text:
         text = re.sub(r"\r*\n|\r", "\n", text)
+    if literal := _MATLAB_MATRIX.fullmatch(text):
+        text = re.sub(r";[ \t]*\n?", "\n", literal[1]) + "\n"
     cells, count = _Cells(), 0
     lines: list[list[str]] = []
     try:
@@ -80,7 +85,7 @@ def _decoded(content: bytes, encoding: str | None) -> str:
             raise ValueError(
                 f"The file is not whole {known} text ({error}). Fetch it again, or pass encoding=."
             ) from None
-        text, known = content.decode("cp1252", "replace"), "guess"
+        text, known = content.decode("utf-8", "surrogateescape").translate(_WESTERN), "guess"
     if re.search(r"[\x00-\x08]", text[:_SAMPLE_CHARACTERS]):
         raise ValueError("This is neither text nor an .xlsx workbook. Save the table as CSV.")
     if known == "guess" and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):

@@ -36,6 +36,8 @@ class _Group(NamedTuple):
 def build(entries: Entries, validate: bool) -> Any:
     """One model if the members share their stages and ages, else a collection."""
     members = with_free_names(entries.members) if entries.dims is None else entries.members
+    if "time_step" in members and not pd.api.types.is_numeric_dtype(members["time_step"]):
+        raise ValueError("The column time_step must hold numbers of years. Or pass time_step=.")
     groups = list(_groups(entries.rates))
     if any(group.ages is not None for group in groups) and "last_age" not in members:
         raise ValueError(f"The file does not say what follows the last age: {LAST_AGE_MEANING}.")
@@ -121,7 +123,7 @@ def _model(group: _Group, batch: Batch, stages: list[Any], entries: Entries) -> 
             stages[at] for at in np.unique(group.at[2][group.rates[IS_BIRTH_STAGE].to_numpy(bool)])
         ]
     unsplit = parts.pop("unsplit", None)
-    left_over = {} if ages else {k: v for k, v in batch.coords.items() if k == "last_age"}
+    left_over = {} if ages else {k: v for k, v in batch.coords.items() if k in ("age", "last_age")}
     parts = {k: v.drop_vars(left_over) for k, v in (parts or {"projection": unsplit}).items()}
     built = model(**parts, birth_stages=born, validate=False)
     # In a collection's table, models with ages have an empty unsplit for the sake of the others.
@@ -142,10 +144,12 @@ def _node(group: _Group, members: pd.DataFrame, entries: Entries) -> xr.Dataset:
     settings = members.columns.intersection(["population", *SETTINGS])
     batch = Batch(members[settings].iloc[group.members], ["population"])
     node = _model(group, batch, list(range(1, group.stages.shape[1] + 1)), entries)
-    labels = group.stages.copy()
-    if STAGE_LABEL in group.rates:
-        labels[group.at[0], group.at[3]] = group.rates[STAGE_LABEL].to_numpy(object)
-    return node.assign_coords({STAGE_LABEL: (("population", "from_stage"), labels)})
+    labels = {STAGE_LABEL: group.stages}
+    for name in group.rates.filter(regex="^from_stage_"):
+        values = values_of(group.rates[name])
+        labels[name] = np.empty(group.stages.shape, values.dtype)
+        labels[name][group.at[0], group.at[3]] = values
+    return node.assign_coords({k: (("population", "from_stage"), v) for k, v in labels.items()})
 
 
 def _judge(models: list[xr.Dataset], entries: Entries, validate: bool) -> None:

@@ -11,14 +11,14 @@ from ...core.messages import listed, warn
 from ...kernels import Array
 from ..grid.numerals import BLANK
 from ..grid.sheet import Sheet
-from ..grid.table import plain
+from ..grid.table import TOTALS, plain
+from .entries import numbered
 
 WHERE_TO_LOOK = (
     "Give a matrix's range with cells=, or a long table's headers with "
     'columns={"from": ..., "to": ..., "value": ...}.'
 )
 _MOST_CELLS = 10_000_000
-_MARGINS = frozenset({"total", "totals", "sum"})
 _AUTOMATIC = re.compile(r"[VX]\d+|\[,?\d+,?\]")  # what R calls rows and columns with no names
 
 
@@ -82,8 +82,8 @@ def _blocks(sheet: Sheet, dead: Collection[str], named: bool) -> list[Block]:
 def _with_margins(sheet: Sheet, box: _Box) -> tuple[slice, slice]:
     """A labelled matrix with its labels, and any row or column of totals."""
     bottom, right = (at.stop for at in box.at)
-    bottom += plain("".join(sheet.cells[bottom : bottom + 1, box.left - 1])) in _MARGINS
-    right += plain("".join(sheet.cells[box.top - 1, right : right + 1])) in _MARGINS
+    bottom += plain("".join(sheet.cells[bottom : bottom + 1, box.left - 1])) in TOTALS
+    right += plain("".join(sheet.cells[box.top - 1, right : right + 1])) in TOTALS
     return slice(box.top - 1, bottom), slice(box.left - 1, right)
 
 
@@ -91,7 +91,7 @@ def _run(labels: Array) -> list[str]:
     """The labels up to the first gap or total."""
     run = []
     for label in labels:
-        if not label or plain(label) in _MARGINS:
+        if not label or plain(label) in TOTALS:
             break
         run.append(label)
     return run
@@ -100,8 +100,10 @@ def _run(labels: Array) -> list[str]:
 def _labelled(sheet: Sheet, numeric: Array, dead: Collection[str]) -> Iterator[_Box]:
     """Blocks with the same labels above and beside them, whatever their cells hold."""
     cells, filled = sheet.cells, sheet.cells != ""
-    corners = ~numeric[:-1, :-1] & filled[:-1, 1:] & filled[1:, :-1]
-    corners &= numeric[:-1, 1:] == numeric[1:, :-1]
+    # Labels are both words, or both numbers beside a corner that is none; R also numbers the rows.
+    across, down = numeric[:-1, 1:], numeric[1:, :-1]
+    corners = (~across & ~down) | (across & down & ~numeric[:-1, :-1]) | (down & ~filled[:-1, :-1])
+    corners &= filled[:-1, 1:] & filled[1:, :-1]
     corners[:, 1:] &= ~filled[:-1, :-2] | ~filled[1:, :-2]
     taken = np.zeros_like(numeric)
     for row, column in np.argwhere(corners)[:10_000].tolist():
@@ -114,6 +116,8 @@ def _labelled(sheet: Sheet, numeric: Array, dead: Collection[str]) -> Iterator[_
         ends = ~numeric[body].any(axis=1) & ~np.isin(side, _respelled(header, side))
         side = side[: int(ends.argmax())] if ends.any() else side
         columns = _respelled(header, side)
+        if not filled[row, column] and side == numbered(len(header)) and set(side) != set(columns):
+            columns = side = side if all(map(_AUTOMATIC.fullmatch, header)) else header
         alive = [
             sorted(s for s in labels if s.casefold() not in dead) for labels in (side, columns)
         ]
@@ -146,6 +150,10 @@ def _islands(numeric: Array) -> list[_Box]:
 def _with_labels(sheet: Sheet, box: _Box, named: bool) -> _Box:
     """A square of numbers with the labels that it has on one side only."""
     rows, columns = box.at
+    after = sheet.cells[rows, columns.stop : columns.stop + 1].ravel().tolist()
+    header = _respelled(list(sheet.cells[box.top - 1, columns]), after) if box.top else []
+    if len(set(after) - BLANK) == box.height and set(after) == set(header):
+        return box._replace(rows=after, columns=header)  # the rows' labels are on the right
     beside = [sheet.cells[rows, box.left - 1]] if box.left else []
     above = [sheet.cells[box.top - 1, columns]] if box.top else []
     sides = [
@@ -194,7 +202,9 @@ def _block(sheet: Sheet, box: _Box, taken: Array) -> Block:
     for row in range((header if has_header else box.top) - 1, -1, -1):
         if taken[row, columns].any():
             break
-        if text := " ".join(filter(None, sheet.cells[row, max(box.left - 1, 0) : columns.stop])):
+        if text := " ".join(
+            filter(None, sheet.cells[row, max(box.left - 1, 0) : columns.stop + 1])
+        ):
             above.append(text)
     corner = sheet.cells[header, box.left - 1] if has_header and box.left else ""
     beside = [text for text in sheet.cells[rows, max(left - 1, 0) : left].flat if text]

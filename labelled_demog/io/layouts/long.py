@@ -3,16 +3,18 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...core.collection import STAGE_LABEL
 from ...core.messages import listed, warn
 from ...kernels import Array
 from ..grid.sheet import each_distinct
 from ..grid.table import Table, plain
 from .entries import MATRICES, UNNAMED, Entries, first_rows, group_numbers, is_constant_within
-from .members import key_columns, require_once
+from .members import SETTINGS, key_columns, require_once
 from .names import IS_BIRTH_STAGE, PART_NAMES, part_called
 
 _PROBABILITIES = {"p", "prob", "probability"}
@@ -28,7 +30,6 @@ ROLES = {
     "unsplit": {"unsplit"},
 }
 _WRITTEN = {"from_stage", "to_stage", "time_step"}
-_OF_STAGES = (IS_BIRTH_STAGE, "from_stage_label", "to_stage_label")
 _ARROWS = (r"\s*(?:-+>|→|=>|>)\s*", r"[ _]to[ _]", r"\s*[-_:.]\s*", r"(?<=^.)(?=.$)")
 
 
@@ -61,12 +62,11 @@ def long_entries(table: Table, columns: Mapping[str, str]) -> Entries:
     if written:
         start = min(roles.values())
         before = {header.lower() for header in table.headers[:start]}
-        keys = [name for name in about if name.lower() in before]
-        for name in about.columns.intersection(_OF_STAGES):
-            texts = table.texts([header.lower() for header in table.headers].index(name))
-            labels = about.pop(name)
-            rates[name] = labels if name == IS_BIRTH_STAGE else texts
+        keys = [name for name in about if name.lower() in before - set(SETTINGS)]
+        rates = rates.assign(**_about_stages(table, about))
     else:
+        _warn_of_case(about)
+    if not written or group_numbers({**about[keys], "": places}, len(table)).max() + 1 < len(table):
         keys = key_columns(about, places, [rates["from_stage"], rates["to_stage"]])
     rates["member"] = members = group_numbers(about[keys], len(table))
     require_once(table, members, places, "entry")
@@ -82,6 +82,16 @@ def _written_roles(table: Table) -> dict[str, int]:
     if roles.get("age", 0) > min(roles[name] for name in MATRICES if name in roles):
         del roles["age"]  # among the coordinates, it is a label left by a selection
     return roles
+
+
+def _about_stages(table: Table, about: pd.DataFrame) -> dict[str, Any]:
+    """Take from ``about`` which stages receive newborns, and a collection's own stage labels."""
+    taken = {IS_BIRTH_STAGE: about.pop(IS_BIRTH_STAGE)} if IS_BIRTH_STAGE in about else {}
+    if STAGE_LABEL in about:
+        names = [name for name in about if name.startswith(("from_stage_", "to_stage_"))]
+        taken |= {name: about.pop(name) for name in names}
+        taken[STAGE_LABEL] = table.texts(table.column(STAGE_LABEL))
+    return taken
 
 
 def _roles(table: Table, columns: Mapping[str, str]) -> dict[str, int]:
@@ -146,6 +156,15 @@ def _values(table: Table, roles: Mapping[str, int]) -> dict[str, Array]:
             f"The parts are {listed(PART_NAMES)}."
         )
     return {part: np.where(parts == part, values[UNNAMED], 0.0) for part in pd.unique(parts)}
+
+
+def _warn_of_case(about: pd.DataFrame) -> None:
+    """A slip of the shift key would move an entry into a model of its own."""
+    for name in about.select_dtypes(object):
+        labels = pd.Series(about[name].unique())
+        twins = labels[labels.map(str.casefold).duplicated(keep=False) & (labels.map(len) > 1)]
+        if len(twins):
+            warn(f"The column {name!r} has {listed(twins)}, which were taken as different groups.")
 
 
 def _describe_members(entries: Entries) -> None:

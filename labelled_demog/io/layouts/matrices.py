@@ -77,7 +77,8 @@ def _title(block: Block) -> str:
     corner = "" if is_caption or plain(block.corner) in ("stage", "state") else block.corner
     if part_called(plain(corner)):
         return " ".join([*block.above[:1], corner])
-    return next((text for text in block.above if not _direction(text)), corner)
+    lines = [text for text in block.above if not _direction(text)]
+    return next((text for text in lines if part_called(plain(text))), [*lines, corner][0])
 
 
 def _in_turn(
