@@ -1,9 +1,19 @@
-"""Cooch, Cam and Caswell (2010): how a model's structure changes the role of recruitment."""
+"""Cooch, Cam and Caswell (2010): how a model's structure changes the role of recruitment.
+
+Usage: python examples/cooch_2010.py [FOLDER]
+"""
+
+import sys
+from pathlib import Path
 
 import pandas as pd
 
 import labelled_demog as ld
+from labelled_demog import plot
 from labelled_demog.construct import breeding_proportion, classes_needed, recruitment_model
+
+folder = Path(sys.argv[1] if len(sys.argv) > 1 else "figures")
+folder.mkdir(parents=True, exist_ok=True)
 
 first = ld.datasets.parameters("cooch_growth")
 second = ld.datasets.parameters("cooch_sensitivity")
@@ -36,3 +46,14 @@ results = {
 }
 table = pd.DataFrame.from_dict(results, orient="index", columns=["ours", "paper"])
 print(table.map(float).round(6).to_string())
+
+life_cycles = {
+    1: recruitment_model(**first, structure="truncated"),
+    2: recruitment_model(**first),
+    3: recruitment_model(**incomplete),
+    4: recruitment_model(**second, structure="truncated"),
+    5: recruitment_model(**second, structure="split"),
+}
+for number, model in life_cycles.items():
+    plot.life_cycle(model).figure.savefig(folder / f"cooch_{number}.png")
+print(f"\nThe life cycles of Figures 1 to 5 are in {folder}")

@@ -1,17 +1,35 @@
-"""Fujiwara and Diaz-Lopez (2017), PeerJ 5: e3971: what making stages from ages costs."""
+"""Fujiwara and Diaz-Lopez (2017), PeerJ 5: e3971: what making stages from ages costs.
 
+Usage: python examples/fujiwara_2017.py [FOLDER]
+"""
+
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import labelled_demog as ld
+from labelled_demog import plot
+
+folder = Path(sys.argv[1] if len(sys.argv) > 1 else "figures")
+folder.mkdir(parents=True, exist_ok=True)
 
 STAGES = {
     "early": {"newborn": 0.5, "adult": 1.5},
     "delayed": {"newborn": 0.5, "juvenile": 1.5, "adult": 10.5},
 }
+# The conversions to draw: weights, mean and progression, from the crudest to the recommended.
+DRAWN = [
+    "age model",
+    "none/arithmetic/duration",
+    "none/arithmetic/proportion",
+    "survivorship/arithmetic/proportion",
+    "discounted/arithmetic/proportion",
+    "discounted/arithmetic/discounted",
+]
 # As printed, for true growth rates of 0.9, 1.0 and 1.1.
 TABLE_1 = {
     "CH-IF": [6832, 948, 280],
@@ -66,3 +84,8 @@ for kind, life in lives.items():
     worst = abs(bias).max(["life_history", "true_growth_rate"]).to_dataframe()
     print(f"\nFigures 2 to 13, {kind} maturation: the largest error among 18 scenarios")
     print(worst[["growth_rate_bias", "generation_time_bias"]].round(4).to_string())
+    for trait in ("growth_rate", "generation_time"):
+        errors = bias[f"{trait}_bias"].sel(conversion=DRAWN)
+        axes = plot.bars(errors, x="conversion", hue="true_growth_rate")
+        axes[0].figure.savefig(folder / f"fujiwara_{kind}_{trait}.png")
+print(f"\nThe bias panels of Figures 2 to 13 are in {folder}")

@@ -1,0 +1,169 @@
+"""The sections of a report, put together as one page."""
+
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._version import __version__
+from ..plot.text import plain, spoken
+from . import words
+from .definitions import SOURCES, TERMS, TRAITS
+from .markup import Html, paragraph, table, tag, terms
+from .pictures import pictures
+from .study import MEMBER, Study
+
+# Whatever a label or a later edit puts on the page, the browser fetches and runs nothing.
+_HEAD = Html(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">"
+)
+_PERCENTILES = {"Least": 0, "5%": 5, "Median": 50, "95%": 95, "Most": 100}
+_MOST_EXAMPLES = 3
+
+
+def render(study: Study, title: str) -> str:
+    sections = {
+        "In brief": _in_brief(study),
+        "Numbers": [_each_model(study) if study.is_few else _spread(study)],
+        "Flags": _flags(study),
+        "Pictures": pictures(study),
+        "Source": _source(study),
+        "Definitions": _definitions(study),
+    }
+    sections = {name: content for name, content in sections.items() if content}
+    anchors = {name: name.lower().replace(" ", "-") for name in sections}
+    header = tag(
+        "header",
+        tag("h1", title),
+        paragraph(words.extent(study)),
+        tag("nav", *(tag("a", name, href=f"#{anchor}") for name, anchor in anchors.items())),
+    )
+    main = tag(
+        "main",
+        *(tag("section", tag("h2", name), *sections[name], id=anchors[name]) for name in sections),
+    )
+    style = Html(files(__package__).joinpath("style.css").read_text(encoding="utf-8"))
+    head = tag("head", _HEAD, tag("title", title), tag("style", style))
+    body = tag("body", header, main, tag("footer", f"Made by labelled-demog {__version__}."))
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _in_brief(study: Study) -> list[Html]:
+    if not study.is_few:
+        said = [paragraph(words.of_many(study))]
+    else:
+        said = [
+            tag("p", *_lead(study.name(member)), " ".join(words.of_one(study, member)))
+            for member in range(study.analysed)
+        ]
+    if study.traits["growth_rate"].isnull().all() and _lacks_fertility(study):
+        said.append(tag("p", "No fertility is given, so growth and reproduction are undefined."))
+        if study.traits["life_expectancy"].isnull().all() and study.newborns == "stable":
+            advice = 'Nor is there a stable mix of newborns: choose "first" or a stage as newborns.'
+            said.append(tag("p", advice))
+    return said
+
+
+def _lacks_fertility(study: Study) -> bool:
+    return not any(part in study.source for part in ("fertility", "unsplit", "population_label"))
+
+
+def _lead(name: str) -> list[Html]:
+    return [tag("strong", f"{name}. ")] if name else []
+
+
+def _units(study: Study, name: str) -> Html:
+    units = study.traits[name].attrs["units"].replace("^2", "²")
+    return tag("span", "" if units == "1" else units, class_="units")
+
+
+def _each_model(study: Study) -> Html:
+    names = [study.name(member) or "Value" for member in range(study.analysed)]
+    rows = (
+        [label, *map(words.aligned, study.traits[name].values), _units(study, name)]
+        for name, (label, _) in TRAITS.items()
+    )
+    return table(["Trait", *names, "Units"], rows)
+
+
+def _spread(study: Study) -> Html:
+    rows = []
+    for name, (label, _) in TRAITS.items():
+        values, known = study.traits[name].values, words.finite(study.traits[name])
+        cuts = [
+            words.aligned(np.percentile(known, p)) if len(known) else ""
+            for p in _PERCENTILES.values()
+        ]
+        counts = (len(known), np.isinf(values).sum(), np.isnan(values).sum())
+        rows.append([label, *cuts, *(f"{count:,}" for count in counts), _units(study, name)])
+    return table(["Trait", *_PERCENTILES, "Finite", "Infinite", "Undefined", "Units"], rows)
+
+
+def _flags(study: Study) -> list[Html]:
+    rows, clear = [], []
+    for name, flag in study.flags.items():
+        raised = np.flatnonzero(flag.values)
+        if len(raised):
+            meaning = flag.attrs["long_name"]
+            rows.append(
+                [spoken(name), f"{meaning[0].upper()}{meaning[1:]}.", _which(study, raised)]
+            )
+        else:
+            clear.append(spoken(name))
+    found = table(["Flag", "Meaning", "Models"], rows, "prose")
+    if not rows:
+        found = tag("p", "Nothing unusual was found.")
+    return [found, tag("p", f"Flags not raised: {', '.join(clear) or 'none'}.", class_="aside")]
+
+
+def _which(study: Study, members: Any) -> str:
+    if len(members) == study.analysed:
+        return "this one" if study.count == 1 else f"all {len(members):,}"
+    if study.is_few:
+        return "; ".join(map(study.name, members))
+    share = words.percent(len(members) / study.analysed)
+    examples = "; ".join(map(study.name, members[:_MOST_EXAMPLES]))
+    return f"{len(members):,} ({share}), such as {examples}"
+
+
+def _source(study: Study) -> list[Html]:
+    attrs = study.source.attrs
+    said = [terms((spoken(key), plain(value)) for key, value in attrs.items())] if attrs else []
+    columns = {
+        str(name): pd.Series(np.broadcast_to(coord.values, study.analysed))
+        for name, coord in study.traits.coords.items()
+        if name not in (MEMBER, "last_age", "time_step", *study.dims)
+    }
+    known = {name: column[column.notna() & (column != "")] for name, column in columns.items()}
+    known = {name: column for name, column in known.items() if len(column)}
+    if not known:
+        return said
+    if study.is_few:
+        members = range(study.analysed)
+        head = [study.name(member) or "Value" for member in members]
+        rows = [
+            [name, *(plain(column.get(i, "")) for i in members)] for name, column in known.items()
+        ]
+    else:
+        head = ["Known", "Distinct", "Range, or most common"]
+        rows = [[name, f"{len(c):,}", f"{c.nunique():,}", _typical(c)] for name, c in known.items()]
+    summary = tag("summary", f"Metadata ({words.counted(len(rows), 'column')})")
+    return [*said, tag("details", summary, table(["Column", *head], rows, "prose"))]
+
+
+def _typical(column: pd.Series) -> str:
+    if column.dtype.kind in "iufM":
+        return f"{plain(column.min())} to {plain(column.max())}"
+    common = column.value_counts().head(_MOST_EXAMPLES)
+    return "; ".join(f"{plain(value)} ({count:,})" for value, count in common.items())
+
+
+def _definitions(study: Study) -> list[Html]:
+    return [
+        paragraph(words.conventions(study)),
+        terms([*TRAITS.values(), *TERMS.items()]),
+        *(tag("p", source, class_="aside") for source in SOURCES),
+    ]
