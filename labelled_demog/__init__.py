@@ -1,7 +1,7 @@
 """Age-by-stage population models as xarray Datasets."""
 
 from . import accessor as _accessor  # noqa: F401  (registers .demog)
-from . import datasets
+from . import construct, datasets, plot
 from ._version import __version__
 from .analysis.ages import age_of_residence, stable_ages
 from .analysis.durations import stage_duration, stage_duration_variance, survivorship
@@ -28,7 +28,14 @@ from .analysis.shape import ageing_shape
 from .analysis.simulation import simulate
 from .analysis.transients import transients
 from .analysis.vital_rates import vital_rates
+from .compare.conversions import conversion_bias
+from .compare.ltre import ltre
+from .compare.seasons import periodic_elasticity, periodic_product, periodic_sensitivity
+from .compare.stochastic_growth import stochastic_elasticity, stochastic_growth
+from .compare.stochastic_projection import quasi_extinction, stochastic_projection
 from .compare.summary import summary
+from .compare.truncation import truncation_bias
+from .compare.uncertainty import interval, permutation_test, resample
 from .core.build import model
 from .core.collection import metadata, select
 from .core.combine import combine
@@ -36,7 +43,11 @@ from .core.flags import check
 from .core.members import collect, extract, mean_model
 from .core.parts import join_transition, split_projection, split_transition
 from .core.reshape import flatten, projection_matrix, unflatten
+from .io.compadre import read_compadre
+from .io.life_tables import read_life_table
 from .io.netcdf import load, save
+from .io.tables import read
+from .io.tidy import to_table, write
 from .perturbation.change import first_order_change
 from .perturbation.hessian import growth_rate_hessian
 from .perturbation.parameters import parameter_elasticity, parameter_sensitivity
@@ -52,6 +63,8 @@ __all__ = [
     "check",
     "collect",
     "combine",
+    "construct",
+    "conversion_bias",
     "damping_ratio",
     "datasets",
     "elasticity",
@@ -63,6 +76,7 @@ __all__ = [
     "generation_time",
     "growth_rate",
     "growth_rate_hessian",
+    "interval",
     "join_transition",
     "life_expectancy",
     "life_table",
@@ -71,6 +85,7 @@ __all__ = [
     "lifetime_offspring",
     "load",
     "longevity",
+    "ltre",
     "maturity",
     "mean_model",
     "metadata",
@@ -81,12 +96,22 @@ __all__ = [
     "offspring_statistics",
     "parameter_elasticity",
     "parameter_sensitivity",
+    "periodic_elasticity",
+    "periodic_product",
+    "periodic_sensitivity",
+    "permutation_test",
+    "plot",
     "project",
     "project_mean_age",
     "projection_matrix",
+    "quasi_extinction",
     "quasi_stationary",
+    "read",
+    "read_compadre",
+    "read_life_table",
     "reproductive_value",
     "reproductive_value_by_age",
+    "resample",
     "save",
     "select",
     "sensitivity",
@@ -100,9 +125,15 @@ __all__ = [
     "stage_at_maturity",
     "stage_duration",
     "stage_duration_variance",
+    "stochastic_elasticity",
+    "stochastic_growth",
+    "stochastic_projection",
     "summary",
     "survivorship",
+    "to_table",
     "transients",
+    "truncation_bias",
     "unflatten",
     "vital_rates",
+    "write",
 ]

@@ -31,13 +31,19 @@ from .analysis.shape import ageing_shape
 from .analysis.simulation import simulate
 from .analysis.transients import transients
 from .analysis.vital_rates import vital_rates
+from .compare.ltre import ltre
+from .compare.seasons import periodic_elasticity, periodic_product, periodic_sensitivity
+from .compare.stochastic_growth import stochastic_elasticity, stochastic_growth
+from .compare.stochastic_projection import stochastic_projection
 from .compare.summary import summary
+from .compare.uncertainty import permutation_test, resample
 from .core.collection import metadata, select
 from .core.flags import check
 from .core.members import extract, mean_model
 from .core.parts import join_transition, split_projection, split_transition
 from .core.reshape import flatten, projection_matrix, unflatten
 from .io.netcdf import save
+from .io.tidy import to_table, write
 from .perturbation.change import first_order_change
 from .perturbation.hessian import growth_rate_hessian
 from .perturbation.sensitivity import elasticity, sensitivity
@@ -83,6 +89,7 @@ class DemogAccessor:
     lifespan_variance = _method(lifespan_variance)
     lifetime_offspring = _method(lifetime_offspring)
     longevity = _method(longevity)
+    ltre = _method(ltre)
     maturity = _method(maturity)
     mean_model = _method(mean_model)
     metadata = _method(metadata)
@@ -90,12 +97,17 @@ class DemogAccessor:
     net_reproductive_rate = _method(net_reproductive_rate)
     newborn_distribution = _method(newborn_distribution)
     offspring_statistics = _method(offspring_statistics)
+    periodic_elasticity = _method(periodic_elasticity)
+    periodic_product = _method(periodic_product)
+    periodic_sensitivity = _method(periodic_sensitivity)
+    permutation_test = _method(permutation_test)
     project = _method(project)
     project_mean_age = _method(project_mean_age)
     projection_matrix = _method(projection_matrix)
     quasi_stationary = _method(quasi_stationary)
     reproductive_value = _method(reproductive_value)
     reproductive_value_by_age = _method(reproductive_value_by_age)
+    resample = _method(resample)
     save = _method(save)
     select = _method(select)
     sensitivity = _method(sensitivity)
@@ -109,8 +121,13 @@ class DemogAccessor:
     stage_at_maturity = _method(stage_at_maturity)
     stage_duration = _method(stage_duration)
     stage_duration_variance = _method(stage_duration_variance)
+    stochastic_elasticity = _method(stochastic_elasticity)
+    stochastic_growth = _method(stochastic_growth)
+    stochastic_projection = _method(stochastic_projection)
     summary = _method(summary)
     survivorship = _method(survivorship)
+    to_table = _method(to_table)
     transients = _method(transients)
     unflatten = _method(unflatten)
     vital_rates = _method(vital_rates)
+    write = _method(write)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from . import schema
 from .combine import square
-from .messages import listed, shown
+from .messages import listed
 from .schema import PART_ATTRS, PARTS, labels_of, order_like, positions
 from .validate import place, require_non_negative, validate_rates
 
@@ -293,7 +293,7 @@ def _with_common_batch(parts: Mapping[str, xr.DataArray]) -> dict[str, xr.DataAr
 def _with_total(parts: xr.Dataset, total: xr.DataArray, validate: bool) -> xr.Dataset:
     known = sum(square(parts, name).fillna(0) for name in schema.parts_of(parts))
     rest = total - known
-    rest = rest.where(~(abs(rest) <= _ROUNDING * abs(total)), 0.0)
+    rest = rest.where(~(abs(rest) < _ROUNDING * abs(total)), 0.0)
     absent = [name for name in ("transition", "fertility") if name not in parts]
     if len(absent) == 1:
         for name in schema.parts_of(parts):
@@ -335,7 +335,9 @@ def _settings(built: xr.Dataset, last_age: Any, time_step: Any) -> dict[str, Any
     except (TypeError, ValueError):
         step = 0.0
     if np.any(step <= 0) or np.any(np.isinf(step)):
-        raise ValueError(f"time_step={shown(time_step)} must be a positive number of years.")
+        raise ValueError(
+            f"time_step must be a positive number of years, not {listed(np.unique(time_step))}."
+        )
     if "age" in built.dims:
         schema.require_last_age(last_age)
         return {"time_step": step, "last_age": last_age}

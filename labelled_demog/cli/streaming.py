@@ -1,0 +1,98 @@
+"""Long work: large files a chunk at a time, other machines, and a progress bar."""
+
+import math
+import sys
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ..core.collection import gather, nodes_of
+from ..core.frame import Frame
+from ..core.schema import batch_dims, parts_of
+from ..io.netcdf import load
+
+_CHUNK_ENTRIES = 2**20
+_STREAMED_FROM = 2**23
+_BAR_DELAY = 0.5  # seconds; quick work shows no bar
+
+
+def members(model: xr.Dataset) -> int:
+    return math.prod(model.sizes[dim] for dim in batch_dims(model))
+
+
+def _matrix_entries(model: xr.Dataset) -> int:
+    ages, stages = Frame(model).shape
+    return ages * stages**2
+
+
+def leading_block(model: xr.Dataset, count: int) -> dict[Hashable, int]:
+    """The sizes of a block of at most ``count`` members that are neighbours in the file."""
+    sizes = {}
+    for dim in reversed(batch_dims(model)):
+        sizes[dim] = min(model.sizes[dim], max(count, 1))
+        count //= max(model.sizes[dim], 1)
+    return sizes
+
+
+def load_large(path: Path) -> Any:
+    """Load a netCDF file, lazily if it is a large batch and dask is installed."""
+    if find_spec("dask") is not None:
+        with ExitStack() as stack:
+            data = load(path, chunks={})
+            stack.callback(data.close)
+            if isinstance(data, xr.Dataset) and parts_of(data):
+                entries = _matrix_entries(data)
+                if members(data) * entries > _STREAMED_FROM:
+                    chunks = leading_block(data, _CHUNK_ENTRIES // entries)
+                    stack.close()
+                    return load(path, chunks=chunks)
+    return load(path)
+
+
+def chunked(model: xr.Dataset, entries: int, always: bool) -> xr.Dataset:
+    """Chunk a batch whose results, of ``entries`` numbers a member, should not be held at once."""
+    if find_spec("dask") is None or not (always or members(model) * entries > _STREAMED_FROM):
+        return model
+    sizes = leading_block(model, 4 * _CHUNK_ENTRIES // entries)
+    sizes = {dim: min(size, max(model.chunksizes.get(dim, [size]))) for dim, size in sizes.items()}
+    lazy = {name: model[name].variable for name in parts_of(model)}
+    return model.assign(
+        {name: v.chunk({d: sizes.get(d, -1) for d in v.dims}) for name, v in lazy.items()}
+    )
+
+
+@contextmanager
+def computing(scheduler: str | None, lazy: bool) -> Iterator[None]:
+    """Send dask's work to ``scheduler``, or else show its progress on a terminal."""
+    with ExitStack() as stack:
+        if scheduler is not None:
+            if find_spec("distributed") is None:
+                raise ImportError(
+                    '--scheduler needs dask. In the project, run: pip install ".[dask]"'
+                )
+            from distributed import Client
+
+            stack.enter_context(Client(scheduler, timeout=10))
+        elif lazy and sys.stderr.isatty():
+            from tqdm.dask import TqdmCallback
+
+            stack.enter_context(TqdmCallback(desc="Computing", delay=_BAR_DELAY, leave=False))
+        yield
+
+
+def node_by_node(
+    analysis: Callable[[xr.Dataset], xr.Dataset], models: xr.Dataset | xr.DataTree
+) -> Any:
+    """Run an analysis, showing its progress through a collection on a terminal."""
+    if isinstance(models, xr.Dataset):
+        return analysis(models)
+    nodes: Any = nodes_of(models).items()
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        nodes = tqdm(nodes, desc="Analysing", unit=" groups", delay=_BAR_DELAY, leave=False)
+    return gather(models, {name: analysis(node) for name, node in nodes})
