@@ -31,6 +31,7 @@ def bars(
         colour for each. Other dims become panels.
     stacked : bool
         Stack the colours, positive and negative values apart, instead of setting them side by side.
+        A stack with a missing or infinite piece is left out whole.
     ax : Axes, or one for each panel, optional
     """
     result = facets.drawable(result)
@@ -61,6 +62,8 @@ def bar_panels(
         values = facets.by_series(piece, x, hue)
         handles = _draw(each, at, values, fills, stacked, upright)
         _axes_for_bars(each, at, None if upright else names)
+        if not upright and (stacked or hue is None):
+            _mark_gaps(each, values[len(values) // 2])
         grid.title(each, title, text.left_out(values))
     labels = text.spoken(x), text.quantity(first)
     grid.label(*(labels if upright else labels[::-1]))
@@ -84,6 +87,8 @@ def _draw(
     from matplotlib.collections import PolyCollection
 
     values = np.where(np.isfinite(values), values, np.nan)
+    if stacked:  # what is left of a stack would pass for its total
+        values = np.where(np.isnan(values).any(axis=1, keepdims=True), np.nan, values)
     lengths = np.nan_to_num(values[len(values) // 2])
     starts = np.zeros_like(lengths)
     if stacked:
@@ -104,6 +109,13 @@ def _draw(
             whiskers(left + width / 2, values[0, i], values[-1, i], color=colours.INK, linewidth=1)
     ax.autoscale_view()
     return handles
+
+
+def _mark_gaps(ax: Any, values: Any) -> None:
+    """Say why a row has no bar."""
+    for row in np.flatnonzero(~np.isfinite(values).all(axis=0)):
+        why = " infinite" if np.isinf(values[:, row]).any() else " missing"
+        ax.text(0, row, why, va="center", fontsize=text.SIZE, fontstyle="italic")
 
 
 def _axes_for_bars(ax: Any, at: Any, names: Sequence[str] | None) -> None:

@@ -95,7 +95,7 @@ def _draw_arrows(ax: Any, layout: Layout, graph: dict[Arrow, float], lettered_at
 
     from .lettering import Lettering
 
-    backing = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none"}
+    backing = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": "none"}
     for arrow, rate in graph.items():
         weight = min(abs(rate), 1) ** 0.7
         points, place = layout.path(arrow)

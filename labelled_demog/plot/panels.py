@@ -19,7 +19,7 @@ Panels: TypeAlias = Any
 
 SIZE = (4.8, 3.0)  # inches inside the axes of a panel that stands alone
 _SMALL_SIZE = (3.0, 2.2)
-_ROW_WIDTH, _PAD, _MOST_KEYS = 12.0, 0.14, 24
+_ROW_WIDTH, _PAD, _MOST_KEYS = 12.5, 0.14, 24
 _detached: ContextVar[bool] = ContextVar("detached", default=False)
 
 

@@ -43,8 +43,7 @@ def log_ticks(axis: Any) -> None:
     if decades < 1:
         axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
     else:
-        axis.set_major_locator(
-            ticker.LogLocator(subs=(1, 3) if decades < 2.5 else (1,), numticks=6)
-        )
+        each_decade = (1, 2, 5) if decades < 1.7 else (1, 3) if decades < 2.5 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=each_decade, numticks=6))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())

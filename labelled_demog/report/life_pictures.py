@@ -55,7 +55,7 @@ def _of_lives(model: xr.Dataset) -> Iterator[Picture]:
     if stages > 1:
         born = arrivals(model)[0]
         change = elasticity(model, "life_expectancy", "survival", newborns={born: 1})
-        if np.isfinite(change).any():
+        if (np.isfinite(change) & (change != 0)).any():
             yield (
                 f"The survival that matters most to a life that starts as “{text.plain(born)}”.",
                 partial(

@@ -56,12 +56,7 @@ def _histograms(traits: dict[str, xr.DataArray]) -> Any:
     grid.label("", "models")
     for ax, (name, trait) in zip(grid.axes, traits.items(), strict=True):
         values = finite(trait)
-        low, high = np.percentile(values, (2, 98))
-        positive = np.percentile(values[values > 0], 2) if high > 0 else 0
-        log = high > 30 * positive > 0
-        if high - low <= 1e-9 * abs(high):  # all alike, but for rounding
-            low, high = low - 0.5, high + 0.5
-        edges = np.geomspace(positive, high, 42) if log else np.linspace(low, high, 42)
+        edges, log = _bins(values)
         counts, _ = np.histogram(values.clip(edges[0], edges[-1]), edges)
         ax.stairs(counts, edges, fill=True, color=colours.PALETTE[0])
         if log:
@@ -72,3 +67,17 @@ def _histograms(traits: dict[str, xr.DataArray]) -> Any:
         ax.set_xlabel(label, fontsize=text.SIZE)
         grid.title(ax, text.left_out(trait.values))
     return grid.finish()
+
+
+def _bins(values: Any) -> tuple[Any, bool]:
+    """Edges that span all but the outliers, and whether they need a log scale to do it."""
+    positive = values[values > 0]
+    log = len(positive) > 0 and np.ptp(np.log(np.percentile(positive, (2, 98)))) > np.log(30)
+    spread = np.log(positive) if log else values
+    low, high = np.percentile(spread, (2, 98))
+    if high - low <= 1e-9 * abs(high):  # all alike, but for rounding
+        edges = np.linspace(low - 0.5, high + 0.5, 42)
+    else:
+        spare = 0.3 * (high - low)
+        edges = np.linspace(max(low - spare, spread.min()), min(high + spare, spread.max()), 42)
+    return np.exp(edges) if log else edges, bool(log)

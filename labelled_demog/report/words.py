@@ -67,7 +67,10 @@ def _classes(model: xr.Dataset) -> str:
     if "age" not in model.dims:
         return stages
     first, last = map(plain, model["age"].values[[0, -1]])
-    ends = {"open": "whose rates hold for ever", "closed": "after which nobody is alive"}
+    ends = {
+        "open": "after which the last rates hold for ever",
+        "closed": "after which nobody is alive",
+    }
     after = " or ".join(ends[end] for end in ends if (model["last_age"] == end).any())
     return f"{stages} and ages {first} to {last}, {after}"
 

@@ -82,6 +82,12 @@ def test_durations_stack_up_to_life_expectancy():
     close(ends[..., 1] - ends[..., 0], durations)
 
 
+def test_an_endless_life_has_no_bar_that_could_pass_for_its_length():
+    ax = plot.stage_duration(ld.model([[0.5, 0, 0], [0.2, 1, 0], [0, 0, 0.5]]))
+    close(np.diff(bar_ends(ax, 0)).sum(axis=0).ravel(), [0, 0, 2])
+    assert words(ax) == [" infinite"] * 2
+
+
 def test_survivorship_and_the_life_table_follow_a_cohort():
     ageing, births = dense(two_stage())
     alive = cohort(ageing, [1, 0], 6)
