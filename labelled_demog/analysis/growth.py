@@ -49,7 +49,7 @@ def growth_rate(model: xr.Dataset) -> xr.DataArray:
 
 @over_collections
 def damping_ratio(model: xr.Dataset) -> xr.DataArray:
-    """λ / |λ₂|, the factor by which departures from the stable structure shrink per step.
+    """``λ / |λ₂|``, the factor by which departures from the stable structure shrink per step.
 
     It is 1 for a periodic life cycle, and inf if no other eigenvalue differs from zero. With ages,
     this is the one quantity whose cost grows faster than their number.

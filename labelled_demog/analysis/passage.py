@@ -9,7 +9,7 @@ from ..core.schema import PROBABILITY, SQUARED_STEPS, STEPS
 from ..kernels import Array
 from ..kernels.chain import Chain, Moments, variance
 from ..kernels.horizon import earliest_arrival
-from ..kernels.life_cycle import LifeCycle, shared
+from ..kernels.life_cycle import ROUNDED_ONE, LifeCycle, shared
 from ..kernels.products import column_sums, inner, ratio, times, total
 from .lifespan import mean_square_life, remaining_life
 from .trait import Trait, tabulate, warn_of_fission
@@ -37,8 +37,13 @@ def _maturity(life: LifeCycle) -> Moments:
     return _maturing(life).map(total)
 
 
+def _probability(arrivals: Array) -> Array:
+    """NaN where survival above 1 makes it more than a rounded 1."""
+    return np.where(arrivals > ROUNDED_ONE, np.nan, arrivals)
+
+
 def maturity_probability(life: LifeCycle) -> Array:
-    count = _maturity(life).count
+    count = _probability(_maturity(life).count)
     if not life.has_fission.any():
         return count
     splitting = times(column_sums(life.close(life.parts["fission"])), 1 - mature(life))
@@ -136,7 +141,7 @@ def _first_passage(life: LifeCycle, target: Array) -> tuple[Array, ...]:
         passage.squares + 2 * inner(arrivals.steps, after) + inner(arrivals.count, after_squared)
     )
     spread = variance(ratio(squares, passage.count), lifespan)
-    return passage.count, passage.mean, passage.variance, lifespan, spread
+    return _probability(passage.count), passage.mean, passage.variance, lifespan, spread
 
 
 @over_collections

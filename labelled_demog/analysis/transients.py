@@ -77,7 +77,7 @@ def transients(
         (inf if it is only approached); ``convergence_time`` (inf for a cycling population); and
         ``momentum``, the final size if births fell or rose to replacement now, from ``start`` or
         the stable structure. With ``start``: ``reactivity``, the size after one step (attenuation
-        if below 1), ``inertia``, the long-run size v·n, and ``keyfitz_delta``, ½ Σ |n − w|.
+        if below 1), ``inertia``, the long-run size v·n, and ``keyfitz_delta``, ``½ Σ |n − w|``.
         Without: ``reactivity``, ``first_step_attenuation``, ``upper_inertia`` and
         ``lower_inertia``.
     """

@@ -14,8 +14,8 @@ import xarray as xr
 
 from ..kernels import Array
 
-_BLOCK_ENTRIES = 2**17  # a megabyte of floats, so that a block's temporaries stay in cache
-_FEWEST_PER_BLOCK = 64  # spreads Python's cost per age over several members
+_BLOCK_ENTRIES = 2**18  # 2 MB of floats: temporaries stay in cache, and threads seldom wait
+_FEWEST_PER_BLOCK = 128  # spreads Python's cost per age over several members
 _MOST_BLOCK_ENTRIES = 2**23
 
 

@@ -82,7 +82,10 @@ _FLAGS: dict[str, tuple[str, Callable[[LifeCycle], Array]]] = {
         "some stages never die out, so durations from the stages that reach them are infinite",
         lambda life: _anywhere(np.isinf(life.survival.future(life.ones))),
     ),
-    "reducible": ("some stages cannot be reached from some others", _reducible),
+    "reducible": (
+        "some stages or ages cannot be reached from others, such as those past breeding",
+        _reducible,
+    ),
     "periodic": (
         "the population cycles for ever instead of settling, so the damping ratio is 1",
         lambda life: life.renewal.period() > 1,

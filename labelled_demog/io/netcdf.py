@@ -1,6 +1,7 @@
 """Save and load models, results and collections as netCDF-4."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ FORMAT_VERSION = 1
 _FORMAT, _LIBRARY = "labelled_demog_format", "labelled_demog_version"
 _KIND, _NAME = "labelled_demog_kind", "labelled_demog_name"
 _UNNAMED = "values"
+_CACHE_BYTES = 2**21
 
 Saved = xr.Dataset | xr.DataArray | xr.DataTree
 
@@ -44,8 +46,21 @@ def save(data: Saved, path: PathLike) -> None:
     groups = {name: encoded(group) for name, group in groups.items()}
     groups["/"].attrs |= header
     whole = xr.DataTree.from_dict(groups) if len(groups) > 1 else groups["/"]
-    with written_aside(path) as aside:
+    with written_aside(path) as aside, _small_cache():
         whole.to_netcdf(aside, engine="netcdf4")
+
+
+@contextmanager
+def _small_cache() -> Iterator[None]:
+    """netCDF keeps up to 64 MB of each variable, which adds up to gigabytes for a summary."""
+    import netCDF4
+
+    before = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(_CACHE_BYTES)
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*before)
 
 
 def _path(node: xr.DataTree, root: xr.DataTree) -> str:

@@ -13,6 +13,8 @@ from .products import column_sums, ratio, row_sums, row_times, spread, times_col
 from .projection import Projection
 from .renewal import Renewal
 
+ROUNDED_ONE = 1.0101  # the most that a probability of 1 becomes when its terms are printed
+
 Shared = TypeVar("Shared")
 NewbornRule = Literal["each", "stable"] | Array
 
@@ -101,7 +103,7 @@ class LifeCycle:
         It is 0 where survival is a rounded 1, and NaN where survival is plainly more.
         """
         deaths = 1 - column_sums(self.individual.step)
-        return np.where(deaths < -0.0101, np.nan, np.where(deaths < 1e-14, 0.0, deaths))
+        return np.where(deaths < 1 - ROUNDED_ONE, np.nan, np.where(deaths < 1e-14, 0.0, deaths))
 
     @cached_property
     def births(self) -> Array:

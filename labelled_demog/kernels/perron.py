@@ -133,9 +133,10 @@ def _class_sums(vectors: Array, same: Array | None) -> Array:
 
 def _square(power: Array, same: Array | None) -> Array:
     scale = _class_sums(column_sums(power), same)
-    power = power / np.where(scale == 0, 1.0, scale)[:, None, :]
+    power = power * (1 / np.where(scale == 0, 1.0, scale))[:, None, :]
+    spare = np.empty_like(power)
     for _ in range(_SQUARINGS):
-        power = power @ power
+        power, spare = np.matmul(power, power, out=spare), power
     return power
 
 
