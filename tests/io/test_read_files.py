@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given
-from tests.models import SHARED, close, needs_shared, seeds, two_stage
 
 import labelled_demog as ld
 from labelled_demog.io.grid import files, sheet
+from tests.models import SHARED, close, needs_shared, seeds, two_stage
 
 SAMPLES = {
     "matrix": ",œuf,adult\nœuf,0.25,1.5\nadult,0.5,0.75\n",
@@ -127,7 +127,12 @@ def test_published_growth_rates():
     close(ld.growth_rate(published("teaselmatrix1.csv")), 2.321880, 0, 5e-7)
     close(ld.growth_rate(published("Loggerhead2017.xlsx")), 0.951549, 0, 5e-7)
     rates = ld.growth_rate(published("monkeyflower.tab")).values
-    close([len(rates), rates[0], rates.min(), rates.max()], [32, 0.699741, 0.472563, 1.322136], 0, 5e-7)
+    close(
+        [len(rates), rates[0], rates.min(), rates.max()],
+        [32, 0.699741, 0.472563, 1.322136],
+        0,
+        5e-7,
+    )
     with pytest.warns(UserWarning, match="impossible"):
         plants = published(
             "ellis2012_Transition_Matrices.txt", columns={"projection": "Mx", "transition": "Tmx"}

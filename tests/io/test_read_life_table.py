@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from tests.models import SHARED, close, needs_shared
 
 import labelled_demog as ld
+from tests.models import SHARED, close, needs_shared
 
 ALIVE, BIRTHS = [1, 0.4, 0.1, 0], [0, 2, 3, 0]
 ABRIDGED = """Nowhere, Life tables (period 5x1), Females\tLast modified: 1 May 2020
@@ -22,7 +22,9 @@ def read(tmp_path):
     def from_text(text, births=None, **options):
         for name, content in (("t.txt", text), ("b.txt", births or "")):
             (tmp_path / name).write_text(content, "utf-8")
-        return ld.read_life_table(tmp_path / "t.txt", births=births and tmp_path / "b.txt", **options)
+        return ld.read_life_table(
+            tmp_path / "t.txt", births=births and tmp_path / "b.txt", **options
+        )
 
     return from_text
 
@@ -67,7 +69,9 @@ def test_two_meanings_are_not_guessed(read, columns, header):
 
 def test_the_user_settles_a_meaning(read):
     text = table(mx=[0.1, 0.2, 0.3])
-    close(read(text, columns={"hazard": "mx"}, last_age="open").survival, np.exp([-0.1, -0.2, -0.3]))
+    close(
+        read(text, columns={"hazard": "mx"}, last_age="open").survival, np.exp([-0.1, -0.2, -0.3])
+    )
     close(read(text, columns={"fecundity": "mx"}).fecundity, [0.1, 0.2, 0.3])
 
 
@@ -123,7 +127,9 @@ def test_faults_are_named(read, text, message):
 
 @pytest.mark.parametrize("last_age", ["open", "closed"])
 def test_a_written_table_comes_back(tmp_path, last_age):
-    built = ld.construct.life_table(survival=[0.4, 0.7, 0.5], fertility=[0, 1, 3], last_age=last_age)
+    built = ld.construct.life_table(
+        survival=[0.4, 0.7, 0.5], fertility=[0, 1, 3], last_age=last_age
+    )
     ld.write(built, tmp_path / "t.csv")
     xr.testing.assert_allclose(ld.read_life_table(tmp_path / "t.csv"), built)
 

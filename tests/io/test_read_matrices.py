@@ -5,9 +5,9 @@ import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
-from tests.models import close, random_model, seeds
 
 import labelled_demog as ld
+from tests.models import close, random_model, seeds
 
 A = np.array([[0.1, 0, 2.5], [0.4, 0.3, 0], [0, 0.5, 0.8]])
 U, F = A * (A < 1), A * (A > 1)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from tests.models import close
 
 import labelled_demog as ld
+from tests.models import close
 
 T = np.array([[0.2, 0], [0.4, 0.7]])
 F = np.array([[0, 1.5], [0, 0]])

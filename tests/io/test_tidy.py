@@ -5,11 +5,11 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.models import close, each_kind, random_model, seeds, two_stage
 
 import labelled_demog as ld
 from labelled_demog.io import tidy
 from labelled_demog.io.grid import writers
+from tests.models import close, each_kind, random_model, seeds, two_stage
 
 each_format = pytest.mark.parametrize("suffix", [".csv", ".tsv", ".csv.gz", ".xlsx"])
 
@@ -120,7 +120,9 @@ def test_variables_with_different_dims():
     data = xr.Dataset({"a": ("age", [1.0, 2]), "s": ("stage", [3.0]), "r": 4.0}, {"stage": ["x"]})
     table = ld.to_table(data)
     assert list(table) == ["age", "stage", "a", "s", "r"]
-    close(table[["age", "a", "s", "r"]], [[0, 1, np.nan, 4], [1, 2, np.nan, 4], [np.nan] * 2 + [3, 4]])
+    close(
+        table[["age", "a", "s", "r"]], [[0, 1, np.nan, 4], [1, 2, np.nan, 4], [np.nan] * 2 + [3, 4]]
+    )
 
 
 def test_a_collections_results_keep_its_order_and_labels():

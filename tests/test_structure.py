@@ -1,0 +1,133 @@
+"""The package's layers, and the names and files that later releases must keep working."""
+
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import labelled_demog as ld
+from labelled_demog.cli.arguments import parser
+from tests.models import close
+
+PACKAGE, HERE = Path(ld.__file__).parent, Path(__file__).parent
+BUILDS_ON = {
+    "_version": [],
+    "kernels": [],
+    "core": ["kernels", "_version"],
+    "analysis": ["core"],
+    "perturbation": ["analysis"],
+    "construct": ["analysis"],
+    "compare": ["perturbation", "construct"],
+    "io": ["construct"],
+    "datasets": ["construct"],
+    "plot": ["compare"],
+    "report": ["plot", "io"],
+    "accessor": ["compare", "io"],
+    "cli": ["report", "datasets"],
+}
+
+
+def beneath(layer):
+    return {layer}.union(*map(beneath, BUILDS_ON[layer]))
+
+
+def imports(path):
+    """The package's own layers that a file imports, and the outside packages."""
+    folders, layers, outside = path.relative_to(PACKAGE).parts[:-1], set(), set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            outside |= {alias.name.partition(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            outside.add(node.module.partition(".")[0])
+        elif isinstance(node, ast.ImportFrom):
+            base = [*folders[: len(folders) - node.level + 1], *filter(None, [node.module])]
+            layers |= {[*base, alias.name][0].partition(".")[0] for alias in node.names}
+    return layers, outside
+
+
+@pytest.mark.parametrize("layer", BUILDS_ON)
+def test_imports_run_one_way(layer):
+    files = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+    assert files
+    for path in files:
+        layers, outside = imports(path)
+        assert layers <= beneath(layer), path
+        assert not outside & {"labelled_demog", *["xarray", "pandas"] * (layer == "kernels")}, path
+        assert layer != "io" or "analysis" not in layers, path
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, labelled_demog; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"matplotlib", "scipy", "dask", "openpyxl", "netCDF4"} & set(loaded.stdout.split())
+
+
+def public_names():
+    def signature(name, function):
+        plain = [
+            p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()
+        ]
+        return f"{name}{inspect.Signature(plain)}"
+
+    for module in (ld, ld.construct, ld.plot, ld.datasets):
+        for name in module.__all__:
+            value, name = getattr(module, name), f"{module.__name__}.{name}".partition(".")[2]
+            yield signature(name, value) if callable(value) else name
+            for method in vars(value) if inspect.isclass(value) else ():
+                if not method.startswith("_") and callable(getattr(value, method)):
+                    yield signature(f"{name}.{method}", getattr(value, method))
+    for name, command in parser()._subparsers._group_actions[0].choices.items():
+        yield " ".join(["labelled-demog", name, *command._option_string_actions])
+    teasel = ld.datasets.load("teasel")
+    yield " ".join(["summary:", *ld.summary(teasel)])
+    yield " ".join(["check:", *ld.check(teasel)])
+
+
+def test_the_public_names_are_pinned():
+    """Lines may be added and gain optional keywords; anything else breaks someone's program."""
+    assert list(public_names()) == (HERE / "public_names.txt").read_text("utf-8").splitlines()
+
+
+def test_the_accessor_has_every_function_of_a_model():
+    first = {
+        name: next(iter(inspect.signature(value).parameters))
+        for name in ld.__all__
+        if inspect.isfunction(value := getattr(ld, name))
+    }
+    expected = {name for name in first if first[name] in ("model", "collection", "data", "parts")}
+    assert {name for name in dir(xr.Dataset.demog) if not name.startswith("_")} == expected
+
+
+def test_format_1_files_open_whole():
+    """The files were saved by release 0.1.0. Never write them again."""
+    model, result, collection = (
+        ld.load(HERE / "format_1" / f"{name}.nc") for name in ("model", "result", "collection")
+    )
+    transition = [[[0.2, 0], [0.4, 0.7]], [[0.1, 0], [0.5, 0.5]]]
+    expected = ld.model(
+        transition,
+        [[0, 1.5]],
+        stages=["jeune", "âgé"],
+        birth_stages=["jeune"],
+        last_age="open",
+        time_step=0.5,
+    )
+    xr.testing.assert_identical(model, expected.assign_attrs(checked=True, source=None))
+    assert (result.name, result.dims, result.units) == (
+        "life_expectancy",
+        ("age", "from_stage"),
+        "time steps",
+    )
+    close(result, [[1 + 0.2 * 2 / 0.9 + 0.4 * 2, 2.4], [2 / 0.9, 2]])
+    assert ld.metadata(collection).species.values.tolist() == ["Ñandú", ""]
+    close(ld.growth_rate(collection), [ld.growth_rate(expected), 1.25])
+    xr.testing.assert_equal(
+        ld.extract(collection, population="a").transition.reset_coords(drop=True),
+        expected.transition.reset_coords(drop=True),
+    )
