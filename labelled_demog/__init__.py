@@ -30,17 +30,19 @@ from .analysis.transients import transients
 from .analysis.vital_rates import vital_rates
 from .compare.conversions import conversion_bias
 from .compare.ltre import ltre
+from .compare.permutation import permutation_test
 from .compare.seasons import periodic_elasticity, periodic_product, periodic_sensitivity
 from .compare.stochastic_growth import stochastic_elasticity, stochastic_growth
 from .compare.stochastic_projection import quasi_extinction, stochastic_projection
 from .compare.summary import summary
 from .compare.truncation import truncation_bias
-from .compare.uncertainty import interval, permutation_test, resample
+from .compare.uncertainty import interval, resample
 from .core.build import model
 from .core.collection import metadata, select
 from .core.combine import combine
 from .core.flags import check
-from .core.members import collect, extract, mean_model
+from .core.means import mean_model
+from .core.members import collect, extract
 from .core.parts import join_transition, split_projection, split_transition
 from .core.reshape import flatten, projection_matrix, unflatten
 from .io.compadre import read_compadre

@@ -32,14 +32,16 @@ from .analysis.simulation import simulate
 from .analysis.transients import transients
 from .analysis.vital_rates import vital_rates
 from .compare.ltre import ltre
+from .compare.permutation import permutation_test
 from .compare.seasons import periodic_elasticity, periodic_product, periodic_sensitivity
 from .compare.stochastic_growth import stochastic_elasticity, stochastic_growth
 from .compare.stochastic_projection import stochastic_projection
 from .compare.summary import summary
-from .compare.uncertainty import permutation_test, resample
+from .compare.uncertainty import resample
 from .core.collection import metadata, select
 from .core.flags import check
-from .core.members import extract, mean_model
+from .core.means import mean_model
+from .core.members import extract
 from .core.parts import join_transition, split_projection, split_transition
 from .core.reshape import flatten, projection_matrix, unflatten
 from .io.netcdf import save

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from ..core.collection import over_collections
-from ..core.frame import Axis, Field, Frame, Newborns
+from ..core.fields import Axis, Field
+from ..core.frame import Frame, Newborns
 from ..core.schema import DIMENSIONLESS, SQUARED_STEPS, STEPS
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle

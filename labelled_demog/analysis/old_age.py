@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from ..core.collection import over_collections
-from ..core.frame import Field, Frame, Newborns
+from ..core.fields import Field
+from ..core.frame import Frame, Newborns
 from ..core.messages import require_count, require_share
 from ..core.schema import DIMENSIONLESS, RATE, STEPS
 from ..kernels import Array

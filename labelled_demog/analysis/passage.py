@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from ..core.collection import over_collections
-from ..core.frame import Field, Frame, Newborns
+from ..core.fields import Field
+from ..core.frame import Frame, Newborns
 from ..core.schema import PROBABILITY, SQUARED_STEPS, STEPS
 from ..kernels import Array
 from ..kernels.chain import Chain, Moments, variance

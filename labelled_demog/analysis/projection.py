@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ..core.collection import over_collections
-from ..core.frame import Field, Frame
+from ..core.fields import Field
+from ..core.frame import Frame
 from ..core.schema import DIMENSIONLESS, INDIVIDUALS, PER_STEP, STEPS
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle

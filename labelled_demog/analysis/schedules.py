@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ..core.collection import over_collections
-from ..core.frame import Axis, Field, Frame, Newborns
+from ..core.fields import Axis, Field
+from ..core.frame import Frame, Newborns
 from ..core.schema import DIMENSIONLESS, OFFSPRING, PROBABILITY, RATE, STEPS
 from ..kernels import Array
 from ..kernels.chain import over_ages

@@ -5,7 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from ..core.collection import over_collections
-from ..core.frame import Axis, Field, Frame, Newborns
+from ..core.fields import Axis, Field
+from ..core.frame import Frame, Newborns
 from ..core.messages import require_choice, require_count, warn
 from ..core.schema import DIMENSIONLESS, OFFSPRING, STEPS
 from ..kernels import Array

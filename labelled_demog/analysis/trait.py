@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from ..core.frame import Field, Frame
+from ..core.fields import Field
+from ..core.frame import Frame
 from ..core.messages import warn
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ..core.collection import over_collections
-from ..core.frame import Field, Frame
+from ..core.fields import Field
+from ..core.frame import Frame
 from ..core.messages import require_count, require_share
 from ..core.schema import DIMENSIONLESS, STEPS
 from ..kernels import Array

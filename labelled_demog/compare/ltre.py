@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from ..core.combine import square, standardised
-from ..core.frame import Axis, Input, Newborns
-from ..core.members import mean_model
+from ..core.fields import Axis, Input
+from ..core.frame import Newborns
+from ..core.means import mean_model
 from ..core.messages import require_choice
 from ..core.reshape import projection_matrix
 from ..core.schema import batch_dims, parts_of, require_one_time_step

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from ..core.frame import Axis, Field, Frame
-from ..core.schema import DIMENSIONLESS, PART_ATTRS, PARTS, PER_STEP
+from ..core.fields import Axis, Field, part_field
+from ..core.frame import Frame
+from ..core.schema import DIMENSIONLESS, PARTS, PER_STEP
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from ..kernels.products import matmul
@@ -68,13 +69,7 @@ def periodic_product(model: xr.Dataset, dim: str) -> xr.Dataset:
         return [products[name]() for name in names]
 
     fields = [
-        Field(
-            name,
-            PART_ATTRS[name]["long_name"],
-            PART_ATTRS[name]["units"],
-            (..., frame.stage.called(PARTS[name]), frame.from_stage),
-        )
-        for name in names
+        part_field(name, ..., frame.stage.called(PARTS[name]), frame.from_stage) for name in names
     ]
     step = model["time_step"].variable if "time_step" in model.coords else xr.Variable((), 1.0)
     years = step.sum(dim, skipna=False) if dim in step.dims else step * seasons

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.frame import Field, Frame
+from ..core.fields import Field
+from ..core.frame import Frame
 from ..core.messages import require_count
 from ..core.schema import DIMENSIONLESS, PER_STEP, RATE
 from ..kernels import Array

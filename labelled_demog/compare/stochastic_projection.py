@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.frame import Axis, Field, Frame
+from ..core.fields import Axis, Field
+from ..core.frame import Frame
 from ..core.schema import INDIVIDUALS, PROBABILITY
 from ..kernels import Array
 from ..kernels.chain import aged

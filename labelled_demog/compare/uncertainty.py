@@ -1,4 +1,4 @@
-"""Sampling error: resampled models, intervals, and a test of two populations."""
+"""Sampling error: resampled models, and intervals over them."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -9,18 +9,18 @@ import xarray as xr
 
 from ..core.amounts import amounts
 from ..core.combine import standardised
-from ..core.frame import Axis, Field, Frame, Input, Newborns
+from ..core.fields import Axis, Input, part_field
+from ..core.frame import Frame
 from ..core.messages import require_choice, require_count, require_share, warn
-from ..core.schema import PART_ATTRS, PARTS, PROBABILITY, order_like, require_one_time_step
+from ..core.schema import PARTS, order_like
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
-from ..kernels.sampling import fates, poisson, share_of_pool
-from .summary import TRAITS
+from ..kernels.sampling import fates, poisson
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
-def _sample_sizes(
+def sample_sizes(
     frame: Frame, sample_size: Any, fertility_sample_size: Any, leading: Sequence[Axis] = ()
 ) -> list[Input]:
     """The individuals behind the transitions, and the parents behind the other parts."""
@@ -116,15 +116,10 @@ def resample(
         return drawn
 
     fields = [
-        Field(
-            name,
-            PART_ATTRS[name]["long_name"],
-            PART_ATTRS[name]["units"],
-            (draw, ..., frame.age, getattr(frame, PARTS[name]), frame.from_stage),
-        )
+        part_field(name, draw, ..., frame.age, getattr(frame, PARTS[name]), frame.from_stage)
         for name in parts
     ]
-    sizes = _sample_sizes(frame, sample_size, fertility_sample_size)
+    sizes = sample_sizes(frame, sample_size, fertility_sample_size)
     drawn = frame.dataset(formula, fields, frame.member_numbers(), *sizes)
     return drawn.assign_coords(frame.model.coords).assign_attrs(model.attrs)
 
@@ -172,93 +167,3 @@ def _percentiles(values: Array, shares: Array) -> Array:
     known = (~np.isnan(values)).sum(axis=-1, keepdims=True)
     ranks = np.clip(np.rint(shares * (known + 1)).astype(int), 1, np.maximum(known, 1))
     return np.take_along_axis(np.sort(values.astype(float), axis=-1), ranks - 1, axis=-1)
-
-
-def permutation_test(
-    model: xr.Dataset,
-    dim: str = "population",
-    *,
-    of: str = "growth_rate",
-    seed: int,
-    draws: int = 999,
-    sample_size: Any = None,
-    fertility_sample_size: Any = None,
-    newborns: Newborns = "stable",
-) -> xr.Dataset:
-    """Test whether two censused populations differ in a trait by more than chance.
-
-    Each draw deals the observed fates of every stage out again between the two populations,
-    keeping their sample sizes. Offspring are dealt out singly, which takes them to be Poisson.
-
-    Parameters
-    ----------
-    model : Dataset
-        With exactly two members along ``dim``.
-    of : str
-        Any trait of :func:`summary`, whose ``newborns`` this shares.
-    seed, draws, sample_size, fertility_sample_size
-        As for :func:`resample`.
-
-    Returns
-    -------
-    Dataset
-        ``difference``, the second population's trait less the first's; the two-sided ``p_value``,
-        in which a draw whose trait is NaN counts as extreme; and ``null_difference`` by ``draw``.
-    """
-    require_choice("of", of, TRAITS)
-    require_count("draws", draws)
-    require_count("seed", seed, least=0)
-    frame = Frame(
-        model, "transition", newborns="stable" if newborns is None else newborns, across=dim
-    )
-    if model.sizes[dim] != 2:
-        raise ValueError(
-            f"There are {model.sizes[dim]} members along {dim}. Choose two with sel()."
-        )
-    require_one_time_step(model, dim)
-    frame.scratch = 2 * draws * int(np.prod(frame.shape)) * len(frame.stages)
-    trait = TRAITS[of]
-
-    def formula(
-        life: LifeCycle, numbers: Array, followed: Array, parents: Array
-    ) -> tuple[Array, ...]:
-        rng = np.random.default_rng([seed, numbers[0]])
-        rates = {}
-        for name, part in life.parts.items():
-            pairs = part.reshape(-1, 2, *life.shape[1:])
-            dealt = share_of_pool(
-                rng,
-                pairs,
-                followed if name == "transition" else parents,
-                draws,
-                name == "transition",
-            )
-            rates[name] = np.concatenate([pairs[None], dealt]).reshape(-1, *life.shape[1:])
-        rule = life.newborn_rule
-        rule = rule if isinstance(rule, str) else np.tile(rule.repeat(2, axis=0), (draws + 1, 1))
-        values = trait.formula(
-            LifeCycle(rates, np.tile(life.is_open, draws + 1), life.birth_rows, rule)
-        )
-        differences = np.diff(values.reshape(draws + 1, -1, 2))[..., 0]
-        observed, null = differences[0], differences[1:]
-        extreme = ~(abs(null) < abs(observed) * (1 - 1e-9) - 1e-14)
-        return (
-            observed,
-            np.where(np.isnan(observed), np.nan, (1 + extreme.sum(axis=0)) / (1 + draws)),
-            null,
-        )
-
-    fields = [
-        Field("difference", f"difference in {trait.long_name}", trait.units),
-        Field("p_value", "probability of so large a difference by chance", PROBABILITY),
-        Field(
-            "null_difference",
-            "difference after shuffling",
-            trait.units,
-            (Axis("draw", pd.RangeIndex(draws)), ...),
-        ),
-    ]
-    sizes = _sample_sizes(
-        frame, sample_size, fertility_sample_size, [Axis(dim, model[dim].to_index())]
-    )
-    return frame.dataset(formula, fields, frame.member_numbers(), *sizes)

@@ -1,14 +1,15 @@
 """Arguments that give a number for each stage or age, in any of the forms that users have."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .fields import Axis, Input
 from .messages import listed
-from .schema import STAGE_DIMS, is_default
+from .schema import MODEL_DIMS, STAGE_DIMS, is_default, labels_of, order_like, positions
 
 
 def amounts(values: Any, name: str, stages: pd.Index, ages: pd.Index | None) -> xr.DataArray:
@@ -51,3 +52,43 @@ def _along_stage(values: xr.DataArray, name: str, stages: int) -> xr.DataArray:
         if dims == ["stage"]
         else values.drop_vars("stage", errors="ignore").rename({dims[0]: "stage"})
     )
+
+
+def aligned(array: xr.DataArray, name: str, axes: Sequence[Axis], model: xr.Dataset) -> Input:
+    """An argument with ``axes`` last, and all of its labels in the model's order."""
+    for axis in axes:
+        if axis.labels is None:
+            if axis.name in array.dims:
+                raise ValueError(f"{name} has an {axis.name} dim, but the model has none.")
+            array = array.drop_vars(axis.name, errors="ignore").expand_dims(axis.name)
+            continue
+        if axis.name not in array.dims:
+            chosen = axis.name in array.coords
+            array = array.expand_dims(axis.name if chosen else {axis.name: axis.labels})
+        labels = labels_of(array, axis.name)
+        if labels is None and array.sizes[axis.name] != len(axis.labels):
+            raise ValueError(
+                f"{name} has {array.sizes[axis.name]} entries along {axis.name}, "
+                f"but the model has {len(axis.labels)}: {listed(axis.labels)}."
+            )
+        if labels is not None and not labels.equals(axis.labels):
+            positions(labels, axis.labels, f"The {axis.name} of {name}", "the model's")
+            array = array.reindex({axis.name: axis.labels.rename(None)}, fill_value=0)
+    core = tuple(axis.name for axis in axes)
+    for dim in (dim for dim in array.dims if dim not in core):
+        array = _match_batch(array, name, dim, model)
+    return Input(array.transpose(..., *core).astype(float), core)
+
+
+def _match_batch(array: xr.DataArray, name: str, dim: Hashable, model: xr.Dataset) -> xr.DataArray:
+    if dim in ("stage", *MODEL_DIMS):
+        raise ValueError(f"{name} cannot have the dim {dim!r}; it has ({listed(array.dims)}).")
+    own, models = labels_of(array, dim), labels_of(model, dim)
+    if own is not None and models is not None:
+        return array.isel({dim: order_like(own, models, f"The {dim} of {name}", "the model's")})
+    if model.sizes.get(dim, array.sizes[dim]) != array.sizes[dim]:
+        raise ValueError(
+            f"{name} has {array.sizes[dim]} entries along {dim}, "
+            f"but the model has {model.sizes[dim]}."
+        )
+    return array

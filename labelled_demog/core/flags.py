@@ -11,7 +11,8 @@ from ..kernels.graph import reachability
 from ..kernels.life_cycle import LifeCycle, shared
 from ..kernels.products import column_sums
 from .collection import over_collections
-from .frame import Field, Frame
+from .fields import Field
+from .frame import Frame
 from .schema import DIMENSIONLESS
 
 _ROUNDING = 1e-9

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from types import EllipsisType
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,9 @@ import xarray as xr
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from . import schema
-from .amounts import amounts
-from .execute import Output, Task, execute
+from .amounts import aligned, amounts
+from .execute import Output, Task, execute, require_memory
+from .fields import Axis, Field, Input
 from .messages import listed, require_choice, require_count, shown, suggestion
 from .schema import PARTS, labels_of, order_like, positions
 
@@ -28,34 +28,6 @@ _HOW_TO_SPLIT = (
     "Give model() the parts as transition= and fertility=, or mark the entries that are births "
     "with split_projection(model, fertility=...)."
 )
-
-
-class Axis(NamedTuple):
-    """An axis of a formula's array. One without labels has length one and is dropped."""
-
-    name: str
-    labels: pd.Index | None
-
-    def called(self, name: str) -> "Axis":
-        return Axis(name, self.labels)
-
-
-@dataclass(frozen=True)
-class Field:
-    """What a result is called, and the axes of its array, with ``...`` for the members."""
-
-    name: str
-    long_name: str
-    units: str
-    axes: Sequence[Axis | EllipsisType] = (...,)
-    dtype: type = float
-
-
-class Input(NamedTuple):
-    """An argument whose core dims are in the model's order, beside any batch dims."""
-
-    array: xr.DataArray
-    core_dims: tuple[str, ...]
 
 
 class Frame:
@@ -180,41 +152,7 @@ class Frame:
 
         Along ``axes``, labels that it leaves out are zero, and a dim that it lacks is repeated.
         """
-        for axis in axes:
-            if axis.labels is None:
-                if axis.name in array.dims:
-                    raise ValueError(f"{name} has an {axis.name} dim, but the model has none.")
-                array = array.drop_vars(axis.name, errors="ignore").expand_dims(axis.name)
-                continue
-            if axis.name not in array.dims:
-                chosen = axis.name in array.coords
-                array = array.expand_dims(axis.name if chosen else {axis.name: axis.labels})
-            labels = labels_of(array, axis.name)
-            if labels is None and array.sizes[axis.name] != len(axis.labels):
-                raise ValueError(
-                    f"{name} has {array.sizes[axis.name]} entries along {axis.name}, "
-                    f"but the model has {len(axis.labels)}: {listed(axis.labels)}."
-                )
-            if labels is not None and not labels.equals(axis.labels):
-                positions(labels, axis.labels, f"The {axis.name} of {name}", "the model's")
-                array = array.reindex({axis.name: axis.labels.rename(None)}, fill_value=0)
-        core = tuple(axis.name for axis in axes)
-        for dim in (dim for dim in array.dims if dim not in core):
-            array = self._match_batch(array, name, dim)
-        return Input(array.transpose(..., *core).astype(float), core)
-
-    def _match_batch(self, array: xr.DataArray, name: str, dim: Hashable) -> xr.DataArray:
-        if dim in ("stage", *schema.MODEL_DIMS):
-            raise ValueError(f"{name} cannot have the dim {dim!r}; it has ({listed(array.dims)}).")
-        own, models = labels_of(array, dim), labels_of(self.model, dim)
-        if own is not None and models is not None:
-            return array.isel({dim: order_like(own, models, f"The {dim} of {name}", "the model's")})
-        if self.model.sizes.get(dim, array.sizes[dim]) != array.sizes[dim]:
-            raise ValueError(
-                f"{name} has {array.sizes[dim]} entries along {dim}, "
-                f"but the model has {self.model.sizes[dim]}."
-            )
-        return array
+        return aligned(array, name, axes, self.model)
 
     def position(self, stage: Hashable, name: str) -> int:
         return int(positions(pd.Index([stage]), self.stages, name)[0])
@@ -231,6 +169,9 @@ class Frame:
             count = int((max_age - ages[0]) / step + 1e-9) + 1
         else:
             raise ValueError(f"max_age={shown(max_age)} must be finite and at least {ages[0]}.")
+        require_memory({"age": count, "stage": len(self.stages)}, "Lower max_age.")
+        if ages.dtype.kind == "i":
+            return pd.RangeIndex(ages[0], ages[0] + step * count, step)
         later = ages[-1] + step * np.arange(1, count - len(ages) + 1)
         return pd.Index(np.concatenate([ages[:count], later]))
 

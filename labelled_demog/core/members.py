@@ -1,7 +1,7 @@
 """Move between models with their own stage names and the collections that hold them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,11 +48,12 @@ def collect(
         model = standardised(model)
         ages = tuple(model.indexes["age"]) if "age" in model.dims else None
         groups[model.sizes["from_stage"], ages][label] = model
-    columns = {name: ("population", _column(table[name])) for name in table}
+    columns = {name: ("population", plain_column(table[name])) for name in table}
     return assemble(map(_node, groups.values()), xr.Dataset(columns, {"population": list(models)}))
 
 
-def _column(values: pd.Series) -> Any:
+def plain_column(values: pd.Series) -> Any:
+    """A metadata column as numbers or text, which netCDF can hold."""
     if pd.api.types.is_numeric_dtype(values):
         return (
             values.to_numpy(float, na_value=np.nan) if values.hasnans else np.array(values.tolist())
@@ -174,140 +175,3 @@ def _without_empty_parts(model: xr.Dataset) -> xr.Dataset:
         ):
             empty.append("unsplit")
     return model.drop_vars(empty)
-
-
-def mean_model(
-    model: xr.Dataset | xr.DataTree,
-    by: str | Sequence[str] = (),
-    *,
-    dim: str | None = None,
-) -> Any:
-    """The entry-by-entry mean of the models in each group.
-
-    A rate that is missing from any member is missing from the mean.
-
-    Parameters
-    ----------
-    model : Dataset or collection
-    by : str or list of str
-        The coordinates along ``dim``, or metadata columns, that define the groups. Members of a
-        collection are also kept apart by their stage names and their time step.
-    dim : str, optional
-        The dim to average along: by default the only batch dim, or else ``population``.
-
-    Returns
-    -------
-    Dataset or collection
-        One model per group, with the count in ``models_averaged`` and the metadata on which the
-        whole group agrees. A Dataset with no ``by`` loses ``dim``.
-    """
-    keys = [by] if isinstance(by, str) else list(by)
-    if isinstance(model, xr.DataTree):
-        return _mean_of_collection(model, keys)
-    model = Frame(model).model
-    dims = batch_dims(model)
-    dim = dim or (str(dims[0]) if len(dims) == 1 else "population")
-    require_choice("dim", dim, dims)
-    table = pd.DataFrame(
-        {name: coord.values for name, coord in model.coords.items() if coord.dims == (dim,)},
-        index=range(model.sizes[dim]),
-    )
-    for key in keys:
-        require_choice("by", key, table.columns)
-    groups = _groups(table, keys)
-    agreed = _agreed(table.drop(columns=[dim], errors="ignore"), groups)
-    for name in {"last_age", "time_step"} & set(table):
-        if (table[name].groupby(groups).nunique(dropna=False) > 1).any():
-            raise ValueError(f"Models that differ in {name} cannot be averaged. Add it to by=.")
-        # An unknown step must stay unknown: a model without one counts as annual.
-        agreed[name] = table[name].groupby(groups).first()
-    means = _mean_parts(model, dim, groups)
-    means = means.assign_coords({name: (dim, _column(agreed[name])) for name in agreed})
-    if not keys:
-        return means.squeeze(dim)
-    return means.swap_dims({dim: keys[0]}) if len(keys) == 1 and keys != [dim] else means
-
-
-def _groups(table: pd.DataFrame, keys: Sequence[Hashable]) -> Any:
-    """Each row's group, numbered in order of first appearance."""
-    if not keys:
-        return np.zeros(len(table), int)
-    return table.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
-
-
-def _agreed(table: pd.DataFrame, groups: Any) -> pd.DataFrame:
-    """Each group's size and its values, blank where its members differ."""
-    grouped = table.groupby(groups)
-    agreed = (
-        grouped.first().where(grouped.nunique(dropna=False) == 1)
-        if table.shape[1]
-        else pd.DataFrame()
-    )
-    return agreed.dropna(axis="columns", how="all").assign(models_averaged=np.bincount(groups))
-
-
-def _averager(dim: str, groups: Any) -> Callable[[xr.Variable], xr.Variable]:
-    """Groups of one size are averaged together, since a database has thousands of small ones."""
-    _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
-    by_group = np.argsort(group, kind="stable")
-    members = {size: by_group[sizes[group[by_group]] == size] for size in np.unique(sizes).tolist()}
-    back = np.argsort(np.argsort(sizes, kind="stable"))
-
-    def mean(variable: xr.Variable) -> xr.Variable:
-        if dim not in variable.dims:
-            return variable
-        pieces = [
-            variable.isel({dim: at}).coarsen({dim: size}, np.mean, keep_attrs=True)
-            for size, at in members.items()
-        ]
-        return xr.Variable.concat(pieces, dim).isel({dim: back})
-
-    return mean
-
-
-def _mean_parts(model: xr.Dataset, dim: str, groups: Any) -> xr.Dataset:
-    parts = model[parts_of(model)]
-    parts = parts.drop_vars([name for name, coord in parts.coords.items() if dim in coord.dims])
-    mean = _averager(dim, groups)
-    means = {name: mean(parts[name].variable) for name in parts}
-    if "unsplit" in means:
-        # A part missing from one member is missing from the mean, so its known share moves here.
-        for name in parts_of(model)[:-1]:
-            known = mean(parts[name].fillna(0).variable)
-            moved = xr.DataArray(known.where(means[name].isnull(), 0), parts[name].coords)
-            if "birth_stage" in moved.dims:
-                moved = moved.rename(birth_stage="to_stage")
-            moved = moved.reindex(to_stage=parts["to_stage"], fill_value=0)
-            means["unsplit"] = (means["unsplit"] + moved.variable).copy()
-        means["unsplit"].attrs = parts["unsplit"].attrs
-    return xr.Dataset(means, parts.coords, model.attrs)
-
-
-def _mean_of_collection(collection: xr.DataTree, keys: Sequence[Hashable]) -> xr.DataTree:
-    table = metadata(collection).to_dataframe()
-    for key in keys:
-        require_choice("by", key, table.columns)
-    nodes = nodes_of(collection)
-    kinds = pd.Series("", table.index, dtype=object)
-    for name, node in nodes.items():
-        traits = [
-            node[n].broadcast_like(node["population"])
-            for n in (STAGE_LABEL, "time_step", "last_age")
-            if n in node.coords
-        ]
-        rows = zip(
-            *(trait.transpose("population", ...).values.tolist() for trait in traits), strict=True
-        )
-        kinds.loc[node["population"].values] = [repr((name, row)) for row in rows]
-    groups = pd.Series(_groups(table.assign(_kind=kinds), [*keys, "_kind"]), table.index)
-    means = []
-    for node in nodes.values():
-        own = groups.loc[node["population"].values].to_numpy()
-        labels, first = np.unique(own, return_index=True)
-        coords = node.isel(population=first).assign_coords(population=labels).coords
-        means.append(_mean_parts(node, "population", own).assign_coords(coords))
-    agreed = _agreed(table, groups.to_numpy())
-    columns = {name: ("population", _column(agreed[name])) for name in agreed}
-    return assemble(
-        means, xr.Dataset(columns, {"population": np.arange(len(agreed))}, collection.attrs)
-    )

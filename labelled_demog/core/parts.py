@@ -11,7 +11,8 @@ from ..kernels.products import column_sums, ratio
 from .build import model as build_model
 from .collection import over_collections
 from .combine import standardised
-from .frame import Field, Frame
+from .fields import Field
+from .frame import Frame
 from .messages import listed
 from .reshape import projection_matrix
 from .schema import PART_ATTRS, PROBABILITY, parts_of

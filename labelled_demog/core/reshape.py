@@ -9,9 +9,10 @@ import xarray as xr
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from .collection import over_collections
-from .frame import Axis, Field, Frame
+from .fields import Axis, Field, part_field
+from .frame import Frame
 from .messages import listed, shown
-from .schema import INDIVIDUALS, PART_ATTRS, PARTS, checked_ages, require_last_age, require_unique
+from .schema import INDIVIDUALS, PARTS, checked_ages, require_last_age, require_unique
 
 SEPARATOR = "::"
 
@@ -80,15 +81,7 @@ def flatten(model: xr.Dataset) -> xr.Dataset:
             for name in parts
         ]
 
-    fields = [
-        Field(
-            name,
-            PART_ATTRS[name]["long_name"],
-            PART_ATTRS[name]["units"],
-            (..., rows[PARTS[name]], columns),
-        )
-        for name in parts
-    ]
+    fields = [part_field(name, ..., rows[PARTS[name]], columns) for name in parts]
     flat = frame.dataset(blocks, fields).assign_attrs(model.attrs)
     return flat.assign_coords(
         birth_stage=np.array(rows["birth_stage"].labels, str),
@@ -141,16 +134,12 @@ def unflatten(
         return arrays
 
     fields = [
-        Field(
+        part_field(
             name,
-            PART_ATTRS[name]["long_name"],
-            PART_ATTRS[name]["units"],
-            (
-                ...,
-                Axis("age", ages),
-                Axis(PARTS[name], stages[rows[PARTS[name]]]),
-                Axis("from_stage", stages),
-            ),
+            ...,
+            Axis("age", ages),
+            Axis(PARTS[name], stages[rows[PARTS[name]]]),
+            Axis("from_stage", stages),
         )
         for name in parts
     ]

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ..core.collection import over_collections
-from ..core.frame import Input, Newborns
+from ..core.fields import Input
+from ..core.frame import Newborns
 from ..core.parts import survival_and_switching
 from ..core.schema import PARTS
 from ..kernels import Array

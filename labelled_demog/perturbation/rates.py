@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from ..core.frame import Axis, Frame
+from ..core.fields import Axis
+from ..core.frame import Frame
 from ..core.messages import require_choice, shown
 from ..core.parts import survival_and_switching
 from ..core.schema import PARTS

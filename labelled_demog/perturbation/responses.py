@@ -8,7 +8,8 @@ import xarray as xr
 
 from ..analysis.passage import mature, maturity_probability, until_mature
 from ..analysis.trait import warn_of_fission
-from ..core.frame import Axis, Field, Frame, Newborns
+from ..core.fields import Axis, Field
+from ..core.frame import Frame, Newborns
 from ..core.messages import listed, require_choice
 from ..core.schema import DIMENSIONLESS, OFFSPRING, PER_STEP, PROBABILITY, SQUARED_STEPS, STEPS
 from ..kernels import Array

@@ -160,6 +160,8 @@ def test_a_result_too_large_for_memory_is_refused_at_once():
     batch = ld.datasets.load("swan").expand_dims(draw=10**8)
     with pytest.raises(MemoryError, match=r"100,000,000 draw.* GB.*\.sel\(\).*\.chunk\(\)"):
         ld.elasticity(batch, of="stage_duration")
+    with pytest.raises(MemoryError, match="Lower max_age"):
+        ld.survivorship(random_model(1), max_age=10**12)
 
 
 def test_the_accessor_calls_the_function():

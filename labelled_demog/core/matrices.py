@@ -1,0 +1,211 @@
+"""Label the arrays, DataFrames and DataArrays that a model is built from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from . import schema
+from .messages import listed
+from .schema import PARTS, labels_of, order_like, positions
+from .validate import place
+
+
+def labelled_matrices(
+    given: Mapping[str, Any], stages: Any, birth_stages: Any, ages: Any
+) -> tuple[dict[str, xr.DataArray], dict[str, list[Any]]]:
+    """The matrices with the same labels in the same order, and those of each stage dim."""
+    arrays = {name: _as_array(name, value) for name, value in given.items()}
+    stages = _stage_labels(arrays, stages)
+    born, ages = _birth_labels(arrays, birth_stages, stages), _age_labels(arrays, ages)
+    parts = {name: _labelled(name, array, stages, born, ages) for name, array in arrays.items()}
+    coords = {
+        "to_stage": stages.tolist(),
+        "from_stage": stages.tolist(),
+        "birth_stage": stages[stages.isin(born)].tolist(),
+    }
+    return _with_common_batch(parts), coords
+
+
+def _row_dim(name: str) -> str:
+    return PARTS.get(name, "to_stage")
+
+
+def _as_array(name: str, value: Any) -> xr.DataArray:
+    """Any accepted input with the model's dim names, and whatever labels it came with."""
+    dims = (_row_dim(name), "from_stage")
+    if isinstance(value, pd.Series):
+        value = xr.DataArray(_numbers(name, value), {"age": value.index.to_numpy()})
+    if isinstance(value, xr.DataArray):
+        return _with_model_dims(name, value)
+    values = _numbers(name, value)
+    if isinstance(value, pd.DataFrame):
+        axes = zip(dims, value.axes, strict=True)
+        named = {dim: list(axis) for dim, axis in axes if not schema.is_default(axis)}
+        return xr.DataArray(values, named, dims)
+    if values.ndim > 3 or not values.size:
+        raise ValueError(
+            f"{name} has shape {values.shape}; an array must be [to, from] or [age, to, from]. "
+            "For several populations, pass a DataArray with named dims, or use combine()."
+        )
+    values = values[..., None, None] if values.ndim < 2 else values
+    return xr.DataArray(values, dims=("age", *dims)[-values.ndim :])
+
+
+def _numbers(name: str, value: Any) -> Any:
+    try:
+        if isinstance(value, pd.DataFrame | pd.Series):
+            return value.to_numpy(float, copy=True, na_value=np.nan)
+        return np.ma.filled(np.ma.array(value, dtype=float, copy=True), np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must be a table of numbers with rows of equal length ({error}). Stage names "
+            "belong in stages=, or in a DataFrame's index and columns."
+        ) from None
+
+
+def _with_model_dims(name: str, array: xr.DataArray) -> xr.DataArray:
+    rows = _row_dim(name)
+    if rows == "birth_stage" and rows not in array.dims and "to_stage" in array.dims:
+        array = array.rename(to_stage=rows)
+    if not set(array.dims) & {"stage", *schema.STAGE_DIMS} and "age" in array.dims:
+        array = array.drop_vars(schema.STAGE_DIMS, errors="ignore").expand_dims(
+            [rows, "from_stage"]
+        )
+    for dim in (rows, "from_stage"):
+        if dim not in array.dims and dim in array.coords:
+            array = array.expand_dims(dim)
+    if set(array.dims) & set(schema.STAGE_DIMS) != {rows, "from_stage"}:
+        raise ValueError(
+            f"{name} has dims ({listed(array.dims)}); it needs {rows!r} for its rows and "
+            "'from_stage' for its columns. Use rename()."
+        )
+    return array.astype(float).drop_attrs(deep=False).drop_encoding()
+
+
+def _stage_labels(arrays: Mapping[str, xr.DataArray], stages: Sequence[Any] | None) -> pd.Index:
+    for name, array in arrays.items():
+        rows, columns = array.sizes[_row_dim(name)], array.sizes["from_stage"]
+        if rows != columns and (_row_dim(name) == "to_stage" or rows > columns):
+            raise ValueError(
+                f"{name} is not square: it has {rows} rows and {columns} columns. Give each stage "
+                "one row and one column, and leave out any row for the dead or column of labels."
+            )
+    own = (labels_of(array, dim) for dim in ("from_stage", "to_stage") for array in arrays.values())
+    count = next(iter(arrays.values())).sizes["from_stage"]
+    default = next((found for found in own if found is not None), pd.RangeIndex(1, count + 1))
+    labels = default if stages is None else _index(stages)
+    schema.require_unique(labels, "stages")
+    return labels
+
+
+def _index(labels: Any) -> pd.Index:
+    if isinstance(labels, xr.DataArray):
+        labels = labels.values
+    return pd.Index([labels] if np.ndim(labels) == 0 else list(labels))
+
+
+def _birth_labels(
+    arrays: Mapping[str, xr.DataArray], birth_stages: Sequence[Any] | None, stages: pd.Index
+) -> pd.Index:
+    if birth_stages is not None:
+        born = _index(birth_stages)
+        positions(born, stages, "birth_stages")
+        if born.empty:
+            raise ValueError("birth_stages is empty; name at least one stage.")
+        return born
+    own = [
+        labels_of(array, "birth_stage")
+        for name, array in arrays.items()
+        if _row_dim(name) == "birth_stage"
+    ]
+    named = [labels for labels in own if labels is not None]
+    if not named or len(named) < len(own):
+        return stages
+    return stages[np.any([stages.isin(labels) for labels in named], axis=0)]
+
+
+def _age_labels(arrays: Mapping[str, xr.DataArray], ages: Any) -> pd.Index | None:
+    by_age = [array for array in arrays.values() if "age" in array.dims]
+    if ages is not None:
+        labels = _index(ages)
+        if not labels.equals(schema.checked_ages(labels)):
+            raise ValueError(f"ages must rise, but they are {listed(labels)}.")
+        return labels
+    if not by_age:
+        return None
+    own = next((array for array in by_age if "age" in array.coords), by_age[0])
+    return schema.checked_ages(own["age"].to_index())
+
+
+def _labelled(
+    name: str, array: xr.DataArray, stages: pd.Index, born: pd.Index, ages: pd.Index | None
+) -> xr.DataArray:
+    array = _along(array, "from_stage", stages, name)
+    if _row_dim(name) == "to_stage":
+        array = _along(array, "to_stage", stages, name)
+    else:
+        array = along_birth_stages(array, stages, born, name)
+    if ages is None:
+        return array.drop_vars(["age", "last_age"], errors="ignore").transpose(
+            ..., _row_dim(name), "from_stage"
+        )
+    if "age" not in array.dims:
+        array = array.drop_vars("age", errors="ignore").expand_dims(age=len(ages)).copy()
+    return _along(array, "age", ages, name).transpose(..., "age", _row_dim(name), "from_stage")
+
+
+def _along(array: xr.DataArray, dim: str, labels: pd.Index, name: str) -> xr.DataArray:
+    kind = "ages" if dim == "age" else "stages"
+    own = labels_of(array, dim)
+    if own is not None:
+        array = array.isel({dim: order_like(own, labels, f"The {dim} of {name}", f"the {kind}")})
+    elif array.sizes[dim] != len(labels):
+        raise ValueError(
+            f"{name} has {array.sizes[dim]} entries along {dim}, but there are {len(labels)} "
+            f"{kind}: {listed(labels)}. An array must be [to, from] or [age, to, from], or one "
+            "number per age."
+        )
+    return array.assign_coords({dim: labels.tolist()})
+
+
+def along_birth_stages(
+    array: xr.DataArray, stages: pd.Index, born: pd.Index, name: str
+) -> xr.DataArray:
+    if "birth_stage" not in array.coords:
+        rows = array.sizes["birth_stage"]
+        if rows not in (len(stages), len(born)):
+            raise ValueError(
+                f"{name} has {rows} rows for {len(stages)} stages. Give it a row for every stage, "
+                "or name the stages of its rows with birth_stages=."
+            )
+        array = array.assign_coords(birth_stage=(stages if rows == len(stages) else born).tolist())
+    own = array.indexes["birth_stage"]
+    positions(own, stages, f"The birth_stage of {name}")
+    outside = array.isel(birth_stage=~own.isin(born))
+    if outside.size and outside.chunks is None and (wrong := outside.fillna(0) != 0).any():
+        at, where = place(outside, wrong)
+        raise ValueError(
+            f"{name} is {outside[at].item():g} at {where}, outside birth_stages ({listed(born)}). "
+            "Add that stage to birth_stages, or check whether the matrix is transposed: columns "
+            "are the parent's stage."
+        )
+    ordered = stages[stages.isin(born)]
+    return array.reindex(birth_stage=ordered.tolist(), fill_value=0.0)
+
+
+def _with_common_batch(parts: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """Put every part's batch labels in one order, where xarray would join them silently."""
+    standard: dict[Any, tuple[str, pd.Index]] = {}
+    matched = {}
+    for name, array in parts.items():
+        for dim in array.indexes.keys() & (set(array.dims) - set(schema.MODEL_DIMS)):
+            owner, labels = standard.setdefault(dim, (name, array.indexes[dim]))
+            order = order_like(
+                array.indexes[dim], labels, f"The {dim} of {name}", f"those of {owner}"
+            )
+            array = array if owner == name else array.isel({dim: order})
+        matched[name] = array
+    return matched
