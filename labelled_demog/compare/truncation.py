@@ -1,16 +1,18 @@
 """What cutting off the ages does to a model of recruitment."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..analysis.growth import growth_rate
 from ..construct.inputs import described
 from ..construct.recruitment_models import STRUCTURES, Schedules
 from ..core.schema import PER_STEP
-from ..perturbation.parameters import parameter_sensitivity
+from ..perturbation.change import first_order_change
+
+_NUDGE = 1e-30
 
 _MEANINGS = {
     "growth_rate": ("asymptotic growth rate, λ", PER_STEP),
@@ -47,21 +49,20 @@ def truncation_bias(
     given = schedules.recruitment
     ages = given["age"].values[given["age"].values > 0]
 
-    def build(structure: str, /, **changes: float) -> xr.Dataset:
-        change = sum((given["age"] == int(age)) * value for age, value in changes.items())
-        moved = replace(schedules, recruitment=given + change)
-        return moved.model(structure, count, discount=exact)
-
-    unchanged = dict.fromkeys(map(str, ages), 0.0)
-    rows = [
-        xr.Dataset(
-            {
-                "growth_rate": growth_rate(build(structure)),
-                "sensitivity": parameter_sensitivity(partial(build, structure), unchanged),
-            }
-        )
-        for structure in STRUCTURES
-    ]
+    # A step along the imaginary axis gives the rates' exact derivatives, at a bound too.
+    changed = given["age"] == xr.DataArray(ages, dims="parameter")
+    nudged = replace(schedules, recruitment=given + 1j * _NUDGE * changed)
+    rows = []
+    for structure in STRUCTURES:
+        model = schedules.model(structure, count, discount=exact)
+        with np.errstate(invalid="ignore"):  # dividing a complex NaN
+            parts = nudged.parts(structure, count, exact)
+        change = {
+            name: (part.imag / _NUDGE).broadcast_like(model[name])
+            for name, part in zip(("transition", "fertility"), parts, strict=True)
+        }
+        slope = first_order_change(model, change)
+        rows.append(xr.Dataset({"growth_rate": growth_rate(model), "sensitivity": slope}))
     table = xr.concat(rows, "structure", coords="minimal", compat="override")
     table = table.rename(parameter="age").assign_coords(age=ages, structure=list(STRUCTURES))
     bias = table - table.sel(structure="state", drop=True)

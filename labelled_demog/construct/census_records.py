@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..core.messages import listed, require_choice, shown
+from .census_times import census_numbers, plain_times
 
 #: Each kind of problem, and what is done about it.
 PROBLEMS = {
@@ -16,6 +17,8 @@ PROBLEMS = {
     "return from the dead": "the death counts, and so do the steps after the return",
     "lost": 'the last step is left out; pass missing="dead" if they died',
     "incomplete": "a record without its age or group is left out",
+    "age out of step": "ages are used as given, but should rise by 1 a census",
+    "offspring of the dead": "they are left out; offspring belong to the census before their own",
 }
 
 
@@ -35,6 +38,12 @@ class Layout:
         return _is_many(self.stage)
 
 
+class Census(NamedTuple):
+    records: pd.DataFrame
+    problems: pd.DataFrame
+    time_step: float
+
+
 def _is_many(columns: Any) -> bool:
     return isinstance(columns, Mapping) or np.ndim(columns) > 0
 
@@ -43,10 +52,8 @@ def as_list(columns: Any) -> list[Any]:
     return [] if columns is None else list(columns) if _is_many(columns) else [columns]
 
 
-def read_records(
-    data: pd.DataFrame, layout: Layout, dead: Sequence[Any], missing: str
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The living records with what became of them, and the problems found.
+def read_records(data: pd.DataFrame, layout: Layout, dead: Sequence[Any], missing: str) -> Census:
+    """The living records with what became of them, the problems found, and the years per step.
 
     Records have the columns ``row, individual, census, time, stage, died, next``, any ``age``, and
     ``by0``, ``offspring0`` and so on. ``next`` is missing unless the individual was seen alive.
@@ -54,7 +61,7 @@ def read_records(
     require_choice("missing", missing, ("unknown", "dead"))
     if not isinstance(data, pd.DataFrame) or data.empty:
         raise ValueError("The census must be a pandas DataFrame with at least one row.")
-    records = _wide(data, layout) if layout.is_wide else _long(data, layout)
+    records, step = _wide(data, layout) if layout.is_wide else _long(data, layout)
     blank = records["stage"].isna() | records["stage"].astype(str).str.strip().eq("")
     records = records[~blank].sort_values(["individual", "census"], ignore_index=True)
     is_dead = records["stage"].isin(dead)
@@ -80,8 +87,17 @@ def read_records(
         "return from the dead": is_dead & later["dead"].eq(False),
         "lost": ~is_dead & vanished & (missing == "unknown"),
         "incomplete": incomplete,
+        "age out of step": "age" in records and records["next"].notna() & _misaged(records["age"]),
+        "offspring of the dead": is_dead & records.filter(like="offspring").gt(0).any(axis=1),
     }
-    return records[~is_dead & ~incomplete], _problem_table(data, layout, records, found)
+    problems = _problem_table(data, layout, records, found)
+    return Census(records[~is_dead & ~incomplete], problems, step)
+
+
+def _misaged(ages: pd.Series) -> pd.Series:
+    """Whether the next record is not one step older. The greatest age may stand for all later."""
+    gain = ages.shift(-1) - ages
+    return gain.notna() & (gain != 1) & ~((gain == 0) & (ages == ages.max()))
 
 
 def _problem_table(
@@ -89,7 +105,8 @@ def _problem_table(
 ) -> pd.DataFrame:
     flags = pd.DataFrame(found, index=records.index)
     kinds, at = np.nonzero(flags.to_numpy(bool).T)
-    table = data[layout.id].iloc[records["row"].to_numpy()[at]].rename_axis("row")
+    table = data[layout.id].iloc[records["row"].to_numpy()[at]]
+    table.index = table.index.to_flat_index().rename("row")
     table[layout.time] = records["time"].to_numpy()[at]
     return table.assign(problem=flags.columns[kinds])
 
@@ -136,7 +153,7 @@ def _one_table(data: pd.DataFrame, layout: Layout, time: Any, pick: Any) -> pd.D
     return pd.DataFrame(columns)
 
 
-def _wide(data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+def _wide(data: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, float]:
     names = list(layout.stage)
     times = list(layout.stage.values()) if isinstance(layout.stage, Mapping) else names
     for name in layout.id:
@@ -150,17 +167,17 @@ def _wide(data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     if len(set(times)) < len(times):
         raise ValueError(f"Each census needs a time of its own, but they are {listed(times)}.")
     timed = isinstance(layout.stage, Mapping) and not any(isinstance(t, str) for t in times)
-    order = _census_numbers(pd.Series(times), "time") if timed else np.arange(len(names))
+    order, step = census_numbers(pd.Series(times if timed else range(len(times))), "time")
     tables = [
         _one_table(data, layout, time, lambda many, i=i: list(many)[i]).assign(census=order[i])
         for i, time in enumerate(times)
     ]
     records = pd.concat(tables, ignore_index=True)
-    return records.assign(individual=records["row"])
+    return records.assign(individual=records["row"]), step
 
 
-def _long(data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    times = _column(data, layout.time, "time")
+def _long(data: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, float]:
+    times = _column(data, layout.time, "time").infer_objects()
     keys = pd.concat([*(_column(data, name, "id") for name in layout.id), times], axis=1)
     for wrong, fault in (
         (keys.isna().any(axis=1), "lacks its id or time. Fill it in or drop the row"),
@@ -173,29 +190,7 @@ def _long(data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
             at = int(wrong.argmax())
             values = listed(keys.astype(object).iloc[at])
             raise ValueError(f"Row {shown(data.index[at])} ({values}) {fault}.")
-    return _one_table(data, layout, times, lambda name: name).assign(
-        individual=keys.groupby(layout.id, observed=True).ngroup(),
-        census=_census_numbers(times, layout.time),
-    )
-
-
-def _census_numbers(times: pd.Series, name: Any) -> Any:
-    """Number the censuses so that those a step apart are consecutive."""
-    if isinstance(times.dtype, pd.CategoricalDtype) and times.cat.ordered:
-        return times.cat.codes.to_numpy(int)
-    if pd.api.types.is_datetime64_any_dtype(times):
-        times = (times - times.min()).dt.days
-    if not pd.api.types.is_numeric_dtype(times):
-        raise ValueError(
-            f"{shown(name)} must hold numbers, dates or an ordered Categorical, so that the order "
-            f"of censuses is known, not {listed(times.unique(), 4)}."
-        )
-    unique, which = np.unique(times.to_numpy(float), return_inverse=True)
-    gaps = np.diff(unique)
-    steps = gaps / gaps[gaps < 1.5 * gaps.min()].mean() if gaps.size else gaps
-    if (abs(steps - steps.round()) > 0.2).any() or (gaps.size and np.median(steps) > 2.5):
-        raise ValueError(
-            f"The censuses in {shown(name)} are not evenly spaced: the gaps are {listed(gaps)}. "
-            "Give every record of one census the same time, such as its year."
-        )
-    return np.append(0, steps.round().cumsum()).astype(int)[which]
+    order, step = census_numbers(times, layout.time)
+    individual = keys.groupby(layout.id, observed=True).ngroup()
+    records = _one_table(data, layout, plain_times(times), lambda name: name)
+    return records.assign(individual=individual, census=order), step

@@ -10,6 +10,7 @@ import xarray as xr
 from ..core.build import model
 from ..core.messages import listed, require_count, shown, warn
 from ..core.schema import INDIVIDUALS, MODEL_DIMS, OFFSPRING, positions, require_unique
+from .census_coverage import warn_of_empty_classes
 from .census_records import PROBLEMS, Layout, as_list, read_records
 from .inputs import described, share
 
@@ -41,8 +42,9 @@ def census_model(
     """A model whose rates are the shares observed between consecutive censuses.
 
     Everyone alive is assumed to be found: this is not capture-recapture. A stage that nobody was
-    seen to leave has NaN rates. Doubtful records raise one warning, which says how they were
-    treated, and :func:`census_problems` lists them.
+    seen to leave has NaN rates. With ages, a warning says whether anyone enters such classes; if
+    not, as with newborn adults, ``fillna(0)`` gives the right λ. Doubtful records raise one
+    warning, which says how they were treated, and :func:`census_problems` lists them.
 
     Parameters
     ----------
@@ -66,8 +68,11 @@ def census_model(
     dead : label or list of labels
     missing : {"unknown", "dead"}
         The fate of one that is never recorded again, though its ``by`` group is.
-    last_age, time_step
+    last_age
         As for :func:`labelled_demog.model`.
+    time_step : number, optional
+        Years per step. By default it is the spacing of the times, with numbers taken as years, or 1
+        if the censuses have only an order.
     max_age : int, optional
         Pool this age and all later ones in an open last age.
 
@@ -87,7 +92,7 @@ def census_model(
            [0.5 ,  nan]])
     """
     layout = _layout(id, time, stage, by, age, offspring)
-    records, problems = read_records(data, layout, as_list(dead), missing)
+    records, problems, spacing = read_records(data, layout, as_list(dead), missing)
     labels = _stage_labels(data, layout, records, stages, as_list(dead))
     names = [f"offspring{i}" for i in range(len(layout.offspring))]
     known, counted = records["died"] | records["next"].notna(), records[names].notna().all(axis=1)
@@ -116,10 +121,13 @@ def census_model(
         counts["offspring_count"] = totals.sel(birth_stage=labels[labels.isin(born)].tolist())
         counts["fertility_sample_size"] = _tally(parents, axes)
         rates.append(share(counts["offspring_count"], counts["fertility_sample_size"]))
-    built = model(*rates, last_age=last_age, time_step=time_step)
-    _report(problems)
+    built = model(*rates, last_age=last_age, time_step=spacing if time_step is None else time_step)
     order = [dim for dim in ("age", "to_stage", "birth_stage", "from_stage") if dim in built.dims]
-    return built.assign(described(counts, _MEANINGS)).transpose(*layout.by, *order)
+    built = built.assign(described(counts, _MEANINGS)).transpose(*layout.by, *order)
+    _report(problems)
+    if age is not None:
+        warn_of_empty_classes(built)
+    return built
 
 
 def census_problems(
@@ -129,6 +137,7 @@ def census_problems(
     time: Any = "time",
     stage: Any = "stage",
     age: Any = None,
+    offspring: Any = None,
     by: Any = None,
     dead: Any = "dead",
     missing: Literal["unknown", "dead"] = "unknown",
@@ -140,9 +149,11 @@ def census_problems(
     DataFrame indexed as ``data``
         The id, the time of the last record before the trouble, and the ``problem``: a ``"repeated
         id"`` in a wide table, a ``"gap"``, a ``"return from the dead"``, an individual ``"lost"``
-        without a recorded death, or a record that is ``"incomplete"``.
+        without a recorded death, a record that is ``"incomplete"``, an ``"age out of step"``, or
+        ``"offspring of the dead"``.
     """
-    return read_records(data, _layout(id, time, stage, by, age, None), as_list(dead), missing)[1]
+    layout = _layout(id, time, stage, by, age, offspring)
+    return read_records(data, layout, as_list(dead), missing).problems
 
 
 def _layout(id: Any, time: Any, stage: Any, by: Any, age: Any, offspring: Any) -> Layout:
@@ -170,7 +181,7 @@ def _stage_labels(
                 f"Which of {listed(stages)} do offspring enter? List stages= with that one first, "
                 "or pass offspring={stage: column}."
             )
-    labels = pd.Index([_whole(label) for label in stages])
+    labels = pd.Index([_whole(label) for label in stages if label not in dead])
     require_unique(labels, "stages")
     positions(seen, labels, "The census")
     return labels
@@ -191,8 +202,14 @@ def _axes(
     """Each dim of the counts, with the records' column for it and its labels."""
     axes = {}
     for i, name in enumerate(layout.by):
-        values = records.sort_values("census" if name == layout.time else f"by{i}")[f"by{i}"]
-        axes[name] = (f"by{i}", pd.Index(values.unique().tolist()))
+        values = records[f"by{i}"]
+        if name == layout.time:
+            labels = records.sort_values("census")[f"by{i}"].unique().tolist()
+        elif isinstance(values.dtype, pd.CategoricalDtype):
+            labels = values.sort_values().unique().tolist()
+        else:
+            labels = sorted(values.unique().tolist(), key=_sort_key)
+        axes[name] = (f"by{i}", pd.Index(labels))
     if max_age is not None and (layout.age is None or last_age != "open"):
         raise ValueError(f'max_age={shown(max_age)} needs age= and last_age="open".')
     if layout.age is not None:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..core.combine import standardised
 from ..core.frame import Axis, Field, Frame
-from ..core.messages import shown
+from ..core.messages import listed, shown
 from ..core.schema import PART_ATTRS, PARTS, positions
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
@@ -24,9 +24,13 @@ def collapse(model: xr.Dataset, groups: Mapping[Any, Any]) -> xr.Dataset:
     would build up in them, so that merging them cannot create a faster cycle. Reproductive values,
     durations and generation time are not kept. The rates are NaN where the stable structure is.
 
+    A model of survival alone has no stable structure. Its columns are averaged over the time that a
+    newborn spends in each, which keeps that time and the life expectancy at birth.
+
     Parameters
     ----------
     model : Dataset
+        Census counts are not kept, so resample first.
     groups : dict
         The stages to merge, by their new label, which takes the place of the earliest of them.
         Other stages stay as they are.
@@ -38,7 +42,7 @@ def collapse(model: xr.Dataset, groups: Mapping[Any, Any]) -> xr.Dataset:
     >>> ld.growth_rate(merged).values.round(3)
     array([1.007, 1.01 , 1.018])
     """
-    frame = Frame(standardised(model), "total")
+    frame = _frame(model)
     merged = _merged_labels(frame.stages, groups)
     stages = merged.unique()
     belongs = (stages.get_indexer(merged) == np.arange(len(stages))[:, None]).astype(float)
@@ -47,6 +51,7 @@ def collapse(model: xr.Dataset, groups: Mapping[Any, Any]) -> xr.Dataset:
     parts = frame.parts
 
     def formula(life: LifeCycle) -> list[Array]:
+        life = _with_deaths_replaced(life) if parts == ["transition"] else life
         weights = life.renewal.structure
         absent = (weights @ belongs.T == 0) @ belongs > 0
         weights = np.where(absent, _trickle(life, weights == 0), weights)
@@ -78,6 +83,33 @@ def collapse(model: xr.Dataset, groups: Mapping[Any, Any]) -> xr.Dataset:
     ]
     result = frame.dataset(formula, fields)
     return result.assign_coords(birth_stage=stages[born].tolist())
+
+
+def _frame(model: xr.Dataset) -> Frame:
+    if isinstance(model, xr.DataTree):
+        raise TypeError(
+            "The models in a collection have stages of their own, so no one set of groups fits "
+            "them. Take out those that share their stages with extract()."
+        )
+    frame = Frame(model := standardised(model))
+    if frame.parts != ["transition"]:
+        return Frame(model, "total")
+    born: Any = frame.birth_stage.labels
+    if len(born) > 1:
+        raise ValueError(
+            "Without fertility, stages are weighted by the time that a newborn spends in them, but "
+            f"newborns may enter any of {listed(born)}. Name one, as in "
+            f"model.assign_coords(birth_stage=[{shown(born[0])}])."
+        )
+    return frame
+
+
+def _with_deaths_replaced(life: LifeCycle) -> LifeCycle:
+    """A birth for each death: λ is 1, and the stable structure is a cohort's time in each class."""
+    births = np.zeros(life.shape)
+    births[..., life.birth_rows[0], :] = life.deaths
+    parts = {**life.parts, "fertility": births}
+    return LifeCycle(parts, life.is_open, life.birth_rows, life.newborn_rule)
 
 
 def _sum_groups(matrices: Array, belongs: Array) -> Array:

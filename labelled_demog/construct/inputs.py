@@ -37,6 +37,17 @@ def column(name: str, value: Any, dim: str = "age", labels: Any = None) -> xr.Da
     return xr.DataArray(numbers, dims=[dim][: numbers.ndim])
 
 
+def for_all_ages(name: str, value: Any) -> xr.DataArray:
+    """A number, or a DataArray of batch dims. A list would be mistaken for values by age."""
+    array = column(name, value)
+    if "age" in array.dims:
+        raise ValueError(
+            f"{name} must be one number for all ages. For several, pass a DataArray with a dim of "
+            "its own, such as site."
+        )
+    return array
+
+
 def _counts_rows(index: pd.Index, labels: Any) -> bool:
     """Whether an index is a DataFrame's default, or that of the column that holds the labels."""
     if isinstance(labels, pd.Series) and labels.index.equals(index):

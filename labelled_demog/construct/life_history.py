@@ -118,7 +118,7 @@ class LifeHistory(Parameterised):
         births, ages = replace(self, fecundity_scale=1.0)._births()
         given = {
             "the life history": births,
-            "growth_rate": inputs.column("growth_rate", growth_rate),
+            "growth_rate": inputs.for_all_ages("growth_rate", growth_rate),
         }
         target = inputs.matched(given)["growth_rate"]
         refuse("growth_rate", target, target <= 0, "but λ must be positive.")

@@ -103,17 +103,16 @@ def life_table(
     width = widths(given["age"])
     if growth_rate is not None:
         given = _as_cohort(kind, given, growth_rate)
-    rates, radix = _survival(kind, given, width)
+    rates, alive, radix = _survival(kind, given, width)
     last_age = _ending(last_age, kind, given, rates)
-    alive = inputs.product_before(rates)
     is_last = rates["age"] == rates["age"][-1]
     is_open = is_last & (last_age == "open")
 
     if lived is not None:
         lived = lived / radix
         _require_livable(lived, (alive * width).where(~is_open), is_last)
-    if last_age == "open":
-        rates = rates.where(~is_last, _open_survival(kind, rates, alive, lived, width))
+    if is_open.any():
+        rates = rates.where(~is_open, _open_survival(kind, rates, alive, lived, width))
     with np.errstate(divide="ignore"):
         force: Any = (0.0 - np.log(rates)) / width
     if lived is None:
@@ -158,7 +157,8 @@ def _columns(given: dict[str, Any], ages: Any) -> dict[str, xr.DataArray]:
 def _as_cohort(kind: str, static: xr.DataArray, growth_rate: Any) -> xr.DataArray:
     if kind not in _NUMBERS_ALIVE:
         raise ValueError(f"growth_rate corrects counts, survivorship or deaths, not {kind}.")
-    both = inputs.matched({kind: static, "growth_rate": inputs.column("growth_rate", growth_rate)})
+    rate = inputs.for_all_ages("growth_rate", growth_rate)
+    both = inputs.matched({kind: static, "growth_rate": rate})
     rate = both["growth_rate"]
     refuse("growth_rate", rate, rate <= 0, "but λ must be positive; it is 1 for no growth.")
     return static * rate ** (static["age"] - static["age"].values[0])
@@ -169,29 +169,41 @@ def _sum_from(array: xr.DataArray) -> xr.DataArray:
     return array.isel(backwards).cumsum("age", skipna=False).isel(backwards)
 
 
-def _survival(kind: str, given: xr.DataArray, width: xr.DataArray) -> tuple[xr.DataArray, Any]:
-    """Survival through each interval, and the number that the table starts with."""
-    if kind == "hazard":
-        return xr.apply_ufunc(np.exp, -given * width, dask="allowed"), 1.0
+def _survival(kind: str, given: xr.DataArray, width: xr.DataArray) -> tuple[Any, ...]:
+    """Survival through each interval, survivorship, and the number that the table starts with."""
     if kind not in _NUMBERS_ALIVE:
-        return (given if kind == "survival" else 1 - given).clip(0, 1), 1.0
+        if kind == "hazard":
+            rates = xr.apply_ufunc(np.exp, -given * width, dask="allowed")
+        else:
+            rates = (given if kind == "survival" else 1 - given).clip(0, 1)
+        return rates, inputs.product_before(rates), 1.0
     alive = _sum_from(given) if kind == "deaths" else given
     first = alive.isel(age=[0])
     refuse(kind, first, first == 0, "so the table starts with nobody.")
     refuse(
         kind,
         alive,
-        alive > alive.shift(age=1) * (1 + ROUNDING),
+        alive > _fewest_so_far(alive) * (1 + ROUNDING),
         "more than at the age before, but survivorship cannot rise. For counts made at one time, "
         "check growth_rate= (which scales them first), or pool or smooth the ages.",
     )
     rates = share(alive.shift(age=-1, fill_value=0.0), alive, 0.0)
-    return rates.clip(0, 1), alive.isel(age=0, drop=True)
+    radix = alive.isel(age=0, drop=True)
+    return rates.clip(0, 1), alive / radix, radix
+
+
+def _fewest_so_far(alive: xr.DataArray) -> xr.DataArray:
+    """The running minimum, which looks past blanks. Lazy arrays go unchecked."""
+    if alive.chunks is not None:
+        return alive
+    return alive.copy(data=np.fmin.accumulate(alive.values, axis=alive.dims.index("age")))
 
 
 def _ending(last_age: Any, kind: str, given: xr.DataArray, rates: xr.DataArray) -> Any:
     if last_age is not None:
         require_last_age(last_age)
+        if isinstance(last_age, xr.DataArray):
+            return inputs.matched({kind: rates, "last_age": last_age})["last_age"]
         return last_age
     left = (given if kind in ("survivorship", "counts") else rates).isel(age=-1)
     if left.chunks is not None or (left > 0).any():

@@ -12,6 +12,7 @@ from ..core.messages import listed, require_choice, warn
 from ..core.schema import checked_ages, require_last_age, require_unique
 from . import inputs
 from .inputs import refuse, share
+from .life_tables import life_table, widths
 
 Census = Literal["pre-breeding", "post-breeding", "birth-flow"]
 CENSUSES = ("pre-breeding", "post-breeding", "birth-flow")
@@ -70,7 +71,8 @@ def lefkovitch(
     ----------
     survival, fertility, progression : list, dict, Series, or DataArray with a ``stage`` dim
         sᵢ; fᵢ, newborns in the first stage at the next census; and pᵢ, the probability that a
-        survivor moves on. The last stage has no pᵢ: leave it out, or give 0.
+        survivor moves on. The last stage has no pᵢ: leave it out or blank, or give 0. A
+        ``fertility`` of None gives a model of survival alone.
     stages, time_step
         As for :func:`labelled_demog.model`.
 
@@ -82,6 +84,8 @@ def lefkovitch(
            [0.2, 0.8]])
     """
     given = {"survival": survival, "fertility": fertility, "progression": progression}
+    if fertility is None:
+        del given["fertility"]
     rates = {name: inputs.column(name, value, "stage", stages) for name, value in given.items()}
     labels = inputs.own_labels(rates, "stage", 1) if stages is None else pd.Index(list(stages))
     require_unique(labels, "stages")
@@ -90,18 +94,21 @@ def lefkovitch(
         rates["progression"] = inputs.along("progression", moving, labels[:-1], "stage")
     for name, array in rates.items():
         rates[name] = inputs.along(name, array, labels, "stage", None if name == "survival" else 0)
-    surviving, births, moving = inputs.matched(rates).values()
+    surviving, *births, moving = inputs.matched(rates).values()
     inputs.require_probability("survival", surviving)
     inputs.require_probability("progression", moving)
     last = moving.isel(stage=[-1])
     refuse("progression", last, last > 0, "but the last stage has no next one. Give it 0.")
+    moving = moving.where(moving["stage"] != labels[-1], 0.0)
 
     axes = {"to_stage": labels.tolist(), "stage": labels.tolist()}
     stay, move = (xr.DataArray(np.eye(len(labels), k=k, dtype=bool), axes) for k in (0, -1))
     transition = (surviving * (1 - moving)).where(stay, 0) + (surviving * moving).where(move, 0)
+    first = labels[:1].tolist()
+    parts = (transition, *(row.expand_dims(birth_stage=first) for row in births))
     return model(
-        transition.rename(stage="from_stage"),
-        births.rename(stage="from_stage").expand_dims(birth_stage=labels[:1].tolist()),
+        *(part.rename(stage="from_stage") for part in parts),
+        birth_stages=first,
         time_step=time_step,
     )
 
@@ -126,13 +133,15 @@ def age_model(
     Parameters
     ----------
     table : Dataset
+        From :func:`life_table`, or from :func:`labelled_demog.life_table` of a model, whose rates
+        are taken as they stand too. That of a model without ages needs a ``last_age`` coordinate.
     census : {"pre-breeding", "post-breeding", "birth-flow"}
         When the population is counted: just before or just after a pulse of births, or at any time
         if births are continuous. The model keeps it as a coordinate.
     fecundity : optional
         mₓ, in place of the table's own reproduction. Ages left out are zero.
     time_step : number, optional
-        Years per step; by default the spacing of the ages, which are then taken as years.
+        Years per step; by default the table's own, or the spacing of the ages, taken as years.
 
     Examples
     --------
@@ -145,12 +154,16 @@ def age_model(
     1.331071
     """
     require_choice("census", census, CENSUSES)
+    as_it_stands = _is_implied(table) and fecundity is None
+    if _is_implied(table):
+        time_step = table.coords.get("time_step") if time_step is None else time_step
+        table = _from_implied(table, census)
     require_life_table(table)
     ages = checked_ages(table.indexes["age"])
     step = float(ages[1] - ages[0]) if len(ages) > 1 else 1.0
     require_last_age(table["last_age"].values if "last_age" in table.coords else None)
     survival, fertility = table["survival"], table.get("fertility")
-    if fecundity is not None or fertility is None:
+    if fecundity is not None or (fertility is None and not as_it_stands):
         births = table.get("fecundity") if fecundity is None else fecundity
         survival, fertility = _at_census(table, _births(table, births), census, step)
     rates = [
@@ -164,7 +177,40 @@ def require_life_table(table: Any) -> None:
     if not isinstance(table, xr.Dataset) or "survival" not in table or "width" not in table.coords:
         found = listed(table.data_vars) if isinstance(table, xr.Dataset) else type(table).__name__
         raise ValueError(f"Expected a table from construct.life_table(), but got {found}.")
+    if "age" not in table.dims:
+        raise ValueError("This is one row of a life table; select its ages with a slice.")
     inputs.rising_ages(table["age"])
+    width = table["width"].isel(age=slice(-1))
+    gaps = widths(table["age"]).isel(age=slice(-1))
+    reason = "which does not reach the next row. Rebuild the table from the rows' survivorship."
+    refuse("The interval's width", width, abs(width - gaps) > 1e-6 * gaps, reason)
+
+
+def _is_implied(table: Any) -> bool:
+    """Whether this is the life table of a model, which has steps in place of intervals."""
+    return isinstance(table, xr.Dataset) and "death_probability" in table and "width" not in table
+
+
+def _from_implied(table: xr.Dataset, census: str) -> xr.Dataset:
+    if table.sizes.get("birth_stage", 1) > 1:
+        raise ValueError(
+            "The table follows each birth stage apart, but an age model has one kind of newborn. "
+            'Mix them with ld.life_table(model, newborns="stable"), which keeps λ.'
+        )
+    if "birth_stage" in table.dims:
+        table = table.squeeze("birth_stage")
+    if "census" in table.coords and (table["census"] != census).any():
+        own = listed(np.unique(table["census"]))
+        raise ValueError(f"The table's rates are for census={own}, not {census!r}.")
+    require_last_age(table["last_age"].values if "last_age" in table.coords else None)
+    last_age: Any = table["last_age"].reset_coords(drop=True)
+    table = table.drop_vars(["birth_stage", "last_age", "time_step"], errors="ignore")
+    reached = table["survivorship"] != 0  # at other ages the rates are NaN, and cannot matter
+    return life_table(
+        death_probability=table["death_probability"].where(reached, 1.0),
+        fertility=table["fertility"].where(reached, 0.0) if "fertility" in table else None,
+        last_age=last_age,
+    )
 
 
 def _births(table: xr.Dataset, given: Any) -> xr.DataArray | None:

@@ -117,7 +117,8 @@ def classes_needed(recruitment: Any, *, tolerance: float = 1e-3) -> xr.DataArray
 
     A post-breeding age model needs f classes for λ, and one more for its sensitivity to recruitment
     (Cooch et al. 2010). ``recruitment`` is aᵢ as for :func:`recruitment_table`, and its last value
-    holds for ever. The result is inf if that value is 0 and too many are left.
+    holds for ever; one number holds from age 1. The result is inf if that value is 0 and too many
+    are left.
 
     Examples
     --------
@@ -125,7 +126,8 @@ def classes_needed(recruitment: Any, *, tolerance: float = 1e-3) -> xr.DataArray
     6.0
     """
     require_share("tolerance", tolerance)
-    table = recruitment_table(recruitment=recruitment)
+    recruitment = inputs.column("recruitment", recruitment)
+    table = recruitment_table(None if "age" in recruitment.dims else [1], recruitment=recruitment)
     left, last = 1 - table["breeding_proportion"], table.isel(age=-1, drop=True)
     within = table["age"].where(left <= tolerance * (1 + 1e-9), np.inf).min("age")
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -109,24 +109,27 @@ class Schedules:
     def model(
         self, structure: str, classes: int, time_step: Any = None, discount: Any = None
     ) -> xr.Dataset:
-        """Values are not checked here, so that derivatives can step past a bound."""
+        stages = _STATES if structure == "state" else ["all"]
+        parts = self.parts(structure, classes, discount)
+        built = model(*parts, stages=stages, last_age="open", time_step=time_step, validate=False)
+        return built.assign_coords(census="post-breeding")
+
+    def parts(self, structure: str, classes: int, discount: Any) -> tuple[xr.DataArray, ...]:
+        """Transition and fertility. Recruitment may be complex, for derivatives."""
         ages = np.arange(classes + (structure == "split"))
         survival = _held(self.survival, ages)
         starting, births = (_held(rates, ages, 1) for rates in (self.recruitment, self.fecundity))
         if structure == "state":
-            parts, stages = _by_state(survival, starting, births), _STATES
-        else:
-            bred = recruited_by(starting)
-            if structure == "weighted":
-                rate = growth_rate(self.model("state", classes)) if discount is None else discount
-                onward = inputs.share(survival, rate.reset_coords(drop=True), 0.0)
-                # The ages in the last class, and their pre-recruits, both thin out geometrically.
-                left = inputs.share(1 - onward, 1 - onward * (1 - starting))
-                left = left.where(~(onward > 1 - inputs.ROUNDING), 1.0)  # nobody ever breeds
-                bred = bred.where(bred["age"] < ages[-1], 1 - (1 - bred) * left)
-            parts, stages = (survival, survival * bred * births), ["all"]
-        built = model(*parts, stages=stages, last_age="open", time_step=time_step, validate=False)
-        return built.assign_coords(census="post-breeding")
+            return _by_state(survival, starting, births)
+        bred = recruited_by(starting)
+        if structure == "weighted":
+            rate = growth_rate(self.model("state", classes)) if discount is None else discount
+            onward = inputs.share(survival, rate.reset_coords(drop=True), 0.0)
+            # The ages in the last class, and their pre-recruits, both thin out geometrically.
+            left = inputs.share(1 - onward, 1 - onward * (1 - starting))
+            left = left.where(~(onward > 1 - inputs.ROUNDING), 1.0)  # nobody ever breeds
+            bred = bred.where(bred["age"] < ages[-1], 1 - (1 - bred) * left)
+        return survival, survival * bred * births
 
 
 def _held(rates: xr.DataArray, ages: Any, later: int = 0) -> xr.DataArray:

@@ -1,7 +1,7 @@
 """Group the classes of an age model into stages (Fujiwara and Diaz-Lopez 2017)."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,13 @@ import xarray as xr
 from ..analysis import growth
 from ..core.combine import standardised
 from ..core.messages import listed, require_choice, require_count, shown
-from ..core.schema import parts_of
+from ..core.schema import STAGE_DIMS, is_default, parts_of
 from ..core.validate import place
 from . import inputs
 from .averaging import MEANS, PROGRESSIONS, WEIGHTS, Averaging, Method
 from .matrices import lefkovitch
 
-Stages = Mapping[Any, float] | Sequence[float]
+Stages: TypeAlias = Mapping[Any, float] | pd.Series | Sequence[float]
 
 
 def stage_model(
@@ -38,8 +38,8 @@ def stage_model(
     Parameters
     ----------
     model : Dataset
-        A model by age alone.
-    stages : dict or list
+        A model by age alone. Without fertility it has no λ, so discounting needs ``growth_rate``.
+    stages : dict, Series or list
         The first age of each stage, by its label. The first stage starts at the first age.
     weights : {"none", "survivorship", "discounted"}
         Each age's weight in the means of survival and fertility: 1, lₓ or λ⁻ˣ lₓ (Table 2, eqs. 10
@@ -65,6 +65,13 @@ def stage_model(
     require_choice("progression", progression, PROGRESSIONS)
     require_count("max_iterations", max_iterations)
     grouped, method = AgeGroups(model, stages), Method(weights, mean, progression)
+    if "fertility" not in model and (growth_rate is None or isinstance(growth_rate, str)):
+        if "discounted" in method:
+            raise ValueError(
+                "A model without fertility has no λ to discount by. Give growth_rate= a number; 1 "
+                "weights the ages by survivorship alone."
+            )
+        growth_rate = 1.0
     if isinstance(growth_rate, str):
         require_choice("growth_rate", growth_rate, ["iterate"])
         rate = grouped.own_growth_rate(method, max_iterations)
@@ -83,19 +90,21 @@ class AgeGroups:
                 "This needs a model by age alone, as from age_model(). To merge stages, use "
                 "collapse()."
             )
-        if parts_of(model) != ["transition", "fertility"]:
+        if parts_of(model) not in (["transition"], ["transition", "fertility"]):
             raise ValueError(
-                "This needs transition and fertility and no other part, but the model has "
+                "This needs transition, and no other part than fertility, but the model has "
                 f"{listed(parts_of(model))}."
             )
         self.model = model
-        rates = model.isel(to_stage=0, from_stage=0, birth_stage=0, drop=True).drop_vars("last_age")
-        self.survival, self.fertility = rates["transition"], rates["fertility"]
+        first = dict.fromkeys(STAGE_DIMS, 0)
+        rates = model.isel(first, drop=True, missing_dims="ignore").drop_vars("last_age")
+        self.survival = rates["transition"]
+        self.fertility = rates.get("fertility", xr.zeros_like(self.survival))
         self.is_open = (model["last_age"] == "open").reset_coords(drop=True)
         self.labels, self.firsts = _boundaries(stages, model.indexes["age"])
 
     def checked(self, growth_rate: Any) -> xr.DataArray:
-        rate = xr.DataArray(growth_rate).reset_coords(drop=True)
+        rate = inputs.for_all_ages("growth_rate", growth_rate).reset_coords(drop=True)
         inputs.refuse("growth_rate", rate, rate < 0, "but λ cannot be negative.")
         rate = inputs.matched({"the model": self.survival, "growth_rate": rate})["growth_rate"]
         return rate.where(rate > 0)
@@ -117,7 +126,9 @@ class AgeGroups:
 
     def build(self, *rates: xr.DataArray) -> xr.Dataset:
         step = self.model["time_step"].reset_coords(drop=True)
-        return lefkovitch(*rates, stages=self.labels, time_step=step)
+        survival, fertility, moving = rates
+        births = fertility if "fertility" in self.model else None
+        return lefkovitch(survival, births, moving, stages=self.labels, time_step=step)
 
     def own_growth_rate(self, method: Method, most: int) -> xr.DataArray:
         """The λ that gives a stage model with that same λ."""
@@ -138,9 +149,16 @@ class AgeGroups:
 
 
 def _boundaries(stages: Stages, ages: pd.Index) -> tuple[list[Any], list[int]]:
-    starts = dict(stages) if isinstance(stages, Mapping) else dict(enumerate(stages, start=1))
+    if isinstance(stages, Mapping) or (
+        isinstance(stages, pd.Series) and not is_default(stages.index)
+    ):
+        starts = dict(stages.items())
+    else:
+        starts = dict(enumerate(np.asarray(stages, object), start=1)) if np.ndim(stages) else {}
     if not starts:
-        raise ValueError("stages is empty; give the first age of each stage.")
+        raise ValueError(
+            f'stages={shown(stages)} must give the first age of each, as in {{"young": 0, …}}.'
+        )
     firsts: list[int] = []
     for label, age in starts.items():
         opening = f"Stage {shown(label)} starts at age {shown(age)}"

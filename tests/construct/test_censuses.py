@@ -115,3 +115,73 @@ def test_lepanthes():
         model = census_model(plants, stages=["p", "j", "a"], **options)
     close(model.transition_count, [[126, 23, 0], [119, 983, 20], [8, 160, 2776]])
     close(model.death_count, [71, 206, 315])
+
+
+def herd(**columns):
+    """Four newborns, of which two live on as adults and one of those for a further step."""
+    rows = pd.DataFrame(
+        [
+            (i, 2000 + age, age, stage, 3 * (stage == "a"))
+            for i, life in enumerate(["jx", "jx", "jax", "jaax"])
+            for age, stage in enumerate(life)
+        ],
+        columns=["id", "time", "age", "stage", "young"],
+    )
+    return rows.assign(**columns)
+
+
+HERD = {"offspring": "young", "stages": ["j", "a"], "dead": "x"}
+AGED = HERD | {"age": "age", "last_age": "open", "max_age": 1}
+
+
+def test_classes_that_nobody_enters_stay_nan_and_the_remedy_works():
+    with pytest.warns(UserWarning, match=r"age=0, from_stage='a', so model.fillna\(0\)"):
+        model = census_model(herd(), **AGED)
+    assert model.transition.sel(age=0, from_stage="a").isnull().all()
+    close(ld.growth_rate(model.fillna(0)), np.roots([1, -1 / 3, -1.5]).max())
+    draws = ld.resample(model.fillna(0), 5, seed=1)
+    assert ld.growth_rate(draws).notnull().all()
+
+
+def test_zeros_are_not_advised_for_a_class_that_is_entered():
+    with pytest.warns(UserWarning, match="enter 1 of them, such as age=2, from_stage='a'"):
+        census_model(herd().query("time < 2003"), **AGED | {"max_age": None})
+
+
+@pytest.mark.parametrize(
+    ("convert", "step"),
+    [
+        (lambda year: year.astype(object), 1),
+        (lambda year: year.astype("category"), 1),
+        (lambda year: year * 5, 5),
+        (lambda year: pd.to_datetime(year.astype(str)).dt.date, 1),
+        (lambda year: pd.to_datetime(year.astype(str), utc=True), 1),
+        (lambda year: pd.to_datetime(year.astype(str)).dt.to_period("Y"), 1),
+        (lambda year: pd.to_datetime([f"2020-0{y - 1999}-15" for y in year]), 1 / 12),
+    ],
+)
+def test_any_kind_of_time_gives_the_same_rates_and_its_own_step(convert, step, tmp_path):
+    model = census_model(herd(time=convert(herd().time)), by="time", **HERD)
+    close(model.transition, census_model(herd(), by="time", **HERD).transition.values)
+    assert model.time_step == step
+    ld.save(model, tmp_path / "model.nc")
+    xr.testing.assert_equal(ld.load(tmp_path / "model.nc"), model)
+
+
+def test_odd_indexes_groups_and_stage_lists():
+    expected = census_model(herd(), **HERD)
+    indexed = herd().set_index(["id", "time"], drop=False)
+    xr.testing.assert_identical(census_model(indexed, **HERD), expected)
+    listing_dead = HERD | {"stages": ["j", "a", "x"]}
+    xr.testing.assert_identical(census_model(herd(), **listing_dead), expected)
+    mixed = census_model(herd(site=["7b" if i < 2 else 7 for i in herd().id]), by="site", **HERD)
+    close(mixed.sample_size, [[2, 3], [2, 0]])
+
+
+def test_ages_in_the_wrong_unit_and_offspring_of_the_dead_are_reported():
+    options = {"age": "age", "offspring": "young", "dead": "x"}
+    assert census_problems(herd(age=herd().age.clip(upper=1)), **options).empty
+    problems = census_problems(herd(age=herd().age * 5, young=[0, 2] + [0] * 9), **options)
+    assert problems.problem.to_dict() == dict.fromkeys([4, 7, 8], "age out of step") | {
+        1: "offspring of the dead"
+    }

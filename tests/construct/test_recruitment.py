@@ -69,3 +69,20 @@ def test_impossible_measures_name_the_age(arguments, message):
 def test_impossible_schedules(change, message):
     with pytest.raises(ValueError, match=message):
         recruitment_model(**ld.datasets.parameters("cooch_sensitivity") | change)
+
+
+def test_one_probability_holds_from_age_one():
+    assert classes_needed(0.5) == 10  # 0.5 ** 10 is the first power below 0.001
+
+
+def test_truncation_bias_matches_differences_and_spares_the_rest_of_a_batch():
+    def rate(structure, first=0.3, last=0.6):
+        model = recruitment_model({1: first, 2: last}, 0.9, [0.5, 0.8], structure=structure)
+        return ld.growth_rate(model).item()
+
+    first = xr.DataArray([0.3, np.nan], dims="site")
+    found = ld.truncation_bias({1: first, 2: 0.6}, 0.9, [0.5, 0.8]).sensitivity
+    assert found.isel(site=1).isnull().all()
+    for structure in ("state", "truncated", "split"):
+        expected = (rate(structure, last=0.60001) - rate(structure, last=0.59999)) / 2e-5
+        close(found.sel(site=0, structure=structure, age=2), expected, 1e-7)

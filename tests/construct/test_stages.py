@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from scipy import stats
@@ -102,3 +103,34 @@ def test_bad_groups():
     ]:
         with pytest.raises(ValueError, match=message):
             collapse(model, groups)
+
+
+def test_stages_of_a_survival_model_are_weighted_by_survivorship():
+    model = leslie(S, last_age="open")
+    with pytest.raises(ValueError, match="no λ to discount by"):
+        stage_model(model, [0, 3])
+    for options in ({"growth_rate": 1}, {"weights": "survivorship", "progression": "proportion"}):
+        staged = stage_model(model, pd.Series({"young": 0, "old": 3}), **options)
+        assert "fertility" not in staged
+        young = staged.transition.sel(from_stage="young")
+        close(young, (0.5 + 0.35 + 0.315) / 1.85 * np.array([1.5, 0.35]) / 1.85)
+
+
+@each_kind
+def test_collapsing_a_survival_model_keeps_the_time_in_each_group(kind):
+    model = random_model(2, kind, stages=4).drop_vars("fertility")
+    with pytest.raises(ValueError, match=r"assign_coords\(birth_stage=\['a'\]"):
+        collapse(model, {"bc": ["b", "c"]})
+    model = model.assign_coords(birth_stage=["a"])
+    merged = collapse(model, {"bc": ["b", "c"]})
+    before, after = (ld.survivorship(m, max_age=600).sum("age").squeeze() for m in (model, merged))
+    close(after, before.values @ np.eye(3)[[0, 1, 1, 2]])
+
+
+def test_arguments_of_the_wrong_kind():
+    with pytest.raises(TypeError, match="no one set of groups"):
+        collapse(ld.collect([random_model(1)]), {"x": [1, 2]})
+    with pytest.raises(ValueError, match="first age of each"):
+        stage_model(BY_AGE, 3)
+    with pytest.raises(ValueError, match="one number for all ages"):
+        stage_model(BY_AGE, [0, 3], growth_rate=[1, 1.1])
