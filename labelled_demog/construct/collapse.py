@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from ..core.combine import standardised
-from ..core.frame import Axis, Field, Frame
+from ..core.fields import Axis, part_field
+from ..core.frame import Frame
 from ..core.messages import listed, shown
-from ..core.schema import PART_ATTRS, PARTS, positions
+from ..core.schema import PARTS, positions
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from ..kernels.products import ratio, times
@@ -68,16 +69,12 @@ def collapse(model: xr.Dataset, groups: Mapping[Any, Any]) -> xr.Dataset:
         return [new[name][..., rows[PARTS[name]], :] for name in parts]
 
     fields = [
-        Field(
+        part_field(
             name,
-            PART_ATTRS[name]["long_name"],
-            PART_ATTRS[name]["units"],
-            (
-                ...,
-                frame.age,
-                Axis(PARTS[name], stages[rows[PARTS[name]]]),
-                Axis("from_stage", stages),
-            ),
+            ...,
+            frame.age,
+            Axis(PARTS[name], stages[rows[PARTS[name]]]),
+            Axis("from_stage", stages),
         )
         for name in parts
     ]

@@ -64,7 +64,7 @@ def aligned(array: xr.DataArray, name: str, axes: Sequence[Axis], model: xr.Data
             continue
         if axis.name not in array.dims:
             chosen = axis.name in array.coords
-            array = array.expand_dims(axis.name if chosen else {axis.name: axis.labels})
+            array = array.expand_dims(axis.name if chosen else {axis.name: axis.labels.to_numpy()})
         labels = labels_of(array, axis.name)
         if labels is None and array.sizes[axis.name] != len(axis.labels):
             raise ValueError(

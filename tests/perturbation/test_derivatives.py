@@ -211,6 +211,14 @@ def test_a_range_of_ages_is_the_sum_over_them():
     )
 
 
+def test_a_change_applies_throughout_any_dim_that_it_lacks():
+    model = random_model(1, "open")
+    close(
+        ld.first_order_change(model, {"transition": 1}),
+        ld.sensitivity(model, to="transition").sum(),
+    )
+
+
 def test_the_shorthands_for_more_stasis():
     model = ld.model([[0.5, 0, 0, 0], [0.1, 0.8, 0, 0], [0.3, 0, 0.2, 0], [0, 0, 0.4, 0.6]])
     for taken, cuts in (("equally", (-0.5, -0.5)), ("proportionally", (-0.25, -0.75))):
