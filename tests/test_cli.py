@@ -64,7 +64,7 @@ def test_traits_as_a_table(run):
 
 def test_a_spreadsheet_to_netcdf_and_to_a_report(run, tmp_path):
     (tmp_path / "mine.csv").write_text(",young,adult\nyoung,0.2,1.5\nadult,0.4,0.7\n")
-    run("convert mine.csv --split first_row -o mine.nc")
+    run("convert mine.csv --split first_row_without_diagonal -o mine.nc")
     xr.testing.assert_allclose(ld.load("mine.nc"), two_stage())
     assert "3.4292" in run("analyse mine.nc --newborns young --report mine.html")
     assert "adult" in (tmp_path / "mine.html").read_text("utf-8")
@@ -80,6 +80,11 @@ def test_check_reports_what_analyse_refuses(run, tmp_path):
     (tmp_path / "high.csv").write_text(",a,b\na,0.9,0.8\nb,0.4,0.7\n")
     assert "--no-validate" in run("analyse high.csv --part transition --rows to", 1)
     assert "survival_above_one" in run("check high.csv --part transition --rows to")
+
+
+def test_a_report_on_survival_alone_follows_the_first_newborn(run, tmp_path):
+    run("analyse myrsine --report treelet.html")
+    assert "23.5" in (tmp_path / "treelet.html").read_text("utf-8")
 
 
 def test_a_collection(run):
@@ -110,6 +115,10 @@ def test_a_database_gives_a_row_per_model(run):
         ("analyse model.nc -o ./model.nc", "never overwritten"),
         ("convert model.nc -o link.nc", "never overwritten"),
         ("analyse result.nc", "not a model"),
+        ("analyse teasel --max-age -1 -o out.nc", "--max-age -1.0 must be"),
+        ("analyse teasel --max-age 1e12 -o out.nc", "too much for this machine"),
+        ("analyse teasel --split first_row", "already split"),
+        ("datasets swam", "Did you mean 'swan'"),
         ("analyse junk.nc", "not a netCDF file"),
     ],
 )

@@ -5,6 +5,7 @@ from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError
 from typing import Any, NoReturn
 
 from .._version import __version__
+from ..core.parts import FIRST_ROWS
 from . import commands
 
 PROGRAM = "labelled-demog"
@@ -49,7 +50,8 @@ READING = {
     "decimal": _option("the decimal mark: . or ,", choices=(".", ","), metavar="MARK"),
     "validate": _option("accept impossible rates", action="store_false"),
     "split": _option(
-        "split a total matrix, taking its first row as fertility", choices=("first_row",)
+        "take a total matrix's first row as births; its first entry may be births or stasis",
+        choices=FIRST_ROWS,
     ),
     "census": _option(
         "read a life table, as the model of this census",
@@ -70,6 +72,8 @@ _PHRASES = {
     "Read it with read_life_table().": "Say when its population is counted with --census.",
     "split_projection()": "--split first_row",
     'or "closed"': "or closed",
+    "give them as fertility=": "name their column with --columns fertility=HEADER",
+    "check growth_rate= (which scales them first), or ": "",
     "pass them as fertility=, or pass the whole matrix as projection=": "give its parts as "
     "separate blocks, or read it whole with --part projection",
 }
@@ -91,7 +95,7 @@ def as_flags(message: str) -> str:
         return flag(match[1]) + (f' "{value}"' if " " in value else f" {value}".rstrip())
 
     keywords = "|".join([*READING, "newborns", "quantities", "max_age"])
-    values = r""""[^"]*"|'[^']*'|\{[^}]*\}|\[[^\]]*\]|\d+(?:\.\d+)?|True"""
+    values = r""""[^"]*"|'[^']*'|\{[^}]*\}|\[[^\]]*\]|-?\d+(?:\.\d+)?|True"""
     return re.sub(rf"(?<![\w-])({keywords})=({values})?", rewritten, message)
 
 

@@ -10,6 +10,7 @@ from ..compare.summary import summary
 from ..core.collection import metadata
 from ..core.flags import check as flags_of
 from ..core.frame import Frame, Newborns
+from ..core.messages import require_choice
 from . import display, results
 from .sources import OUTPUTS, Models, is_netcdf, open_source, put, require_destination
 from .streaming import chunked, computing, leading_block, members, node_by_node
@@ -76,6 +77,7 @@ def analyse(arguments: Namespace) -> None:
             from ..report import write_report
 
             title = str(models.attrs.get("title", arguments.source))
+            settings["newborns"] = "first" if newborns is None else newborns
             write_report(models, arguments.report, title=title, **settings)
             print(f"\nWrote {arguments.report}")
 
@@ -132,6 +134,7 @@ def check(arguments: Namespace) -> None:
 def datasets(arguments: Namespace) -> None:
     """List the bundled datasets."""
     if arguments.dataset is not None:
+        require_choice("dataset", arguments.dataset, bundled.catalogue().index)
         about = bundled.load(arguments.dataset).attrs
         display.show(*(display.wrapped(about[key]) for key in ("title", "citation", "notes")))
         return

@@ -40,7 +40,9 @@ def open_source(arguments: Namespace, lenient: bool = False) -> Models:
         return models
     if isinstance(models, xr.DataTree):
         raise ValueError("split= needs models that share their stages. Split these one by one.")
-    return split_projection(models, split, validate=options.get("validate", True))
+    if "unsplit" not in models:
+        raise ValueError("This model is already split into survival and births; leave split= out.")
+    return split_projection(models, split, validate=options.get("validate", not lenient))
 
 
 def _read(source: str, options: dict[str, Any], lenient: bool) -> Any:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.messages import listed, require_choice, shown
+from ..core.messages import listed, require_choice, shown, warn_of_twins
 from .census_times import census_numbers, plain_times
 
 #: Each kind of problem, and what is done about it.
@@ -64,6 +64,7 @@ def read_records(data: pd.DataFrame, layout: Layout, dead: Sequence[Any], missin
     records, step = _wide(data, layout) if layout.is_wide else _long(data, layout)
     blank = records["stage"].isna() | records["stage"].astype(str).str.strip().eq("")
     records = records[~blank].sort_values(["individual", "census"], ignore_index=True)
+    warn_of_twins([*records["stage"].unique(), *dead], "The census", "stages")
     is_dead = records["stage"].isin(dead)
     if missing == "unknown" and not is_dead.any():
         raise ValueError(

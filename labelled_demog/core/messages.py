@@ -47,6 +47,17 @@ def require_share(name: str, value: Any) -> None:
         raise ValueError(f"{name}={shown(value)} must lie strictly between 0 and 1.")
 
 
+def warn_of_twins(labels: Iterable[Any], place: str, kind: str) -> None:
+    """A slip of the shift key or the space bar would silently make a new stage or group."""
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(
+        label for label in labels if isinstance(label, str) and len(label) > 1
+    ):
+        spellings.setdefault(label.casefold().strip(" ."), []).append(label)
+    if twins := [label for same in spellings.values() if len(same) > 1 for label in same]:
+        warn(f"{place} has {listed(twins)}, which were taken as different {kind}.")
+
+
 def warn(message: str) -> None:
     """Warn at the first caller outside this package."""
     package = __name__.partition(".")[0]

@@ -13,10 +13,12 @@ from .collection import over_collections
 from .combine import standardised
 from .fields import Field
 from .frame import Frame
-from .messages import listed
+from .messages import listed, require_choice, shown
 from .reshape import projection_matrix
 from .schema import PART_ATTRS, PROBABILITY, parts_of
 from .validate import place, validate_rates
+
+FIRST_ROWS = ("first_row", "first_row_with_diagonal", "first_row_without_diagonal")
 
 
 def survival_and_switching(life: LifeCycle) -> tuple[Array, Array]:
@@ -90,7 +92,8 @@ def split_projection(
     fertility, clonal, fission
         The entries that belong to each part, as one of:
 
-        - ``"first_row"``: the first row, except stasis in the first stage;
+        - ``"first_row"``, if its first entry is zero. Otherwise that entry may be births or stasis:
+          say ``"first_row_with_diagonal"`` or ``"first_row_without_diagonal"``;
         - a list of ``(to_stage, from_stage)`` pairs;
         - a boolean matrix;
         - a matrix of amounts, for entries that mix survival and offspring.
@@ -99,31 +102,47 @@ def split_projection(
 
     Examples
     --------
-    >>> total = ld.model(projection=[[0.2, 1.5], [0.4, 0.7]])
+    >>> total = ld.model(projection=[[0, 1.5], [0.4, 0.7]])
     >>> ld.split_projection(total, fertility="first_row").transition.values.tolist()
-    [[0.2, 0.0], [0.4, 0.7]]
+    [[0.0, 0.0], [0.4, 0.7]]
     """
     frame = Frame(model := standardised(model), "total")
     if frame.ages is not None:
         raise ValueError("A model with ages is already split into its parts.")
     total = projection_matrix(model)
     marked = {"fertility": fertility, "clonal": clonal, "fission": fission}
-    parts = {
+    parts: dict[str, Any] = {
         name: _marked(frame, total, name, marks)
         for name, marks in marked.items()
         if marks is not None
     }
     born = model["birth_stage"].values.tolist()
-    split = build_model(projection=total, birth_stages=born, validate=validate, **parts)  # type: ignore[arg-type]
+    try:
+        split = build_model(projection=total, birth_stages=born, validate=validate, **parts)
+    except ValueError as error:
+        found = str(error).partition(". ")[0]
+        raise ValueError(
+            f"After the split: {found}. Check which entries are births. If they lie in several "
+            "rows, mark each one, or give the parts separately."
+        ) from None
     return model.drop_vars(parts_of(model)).assign(split.data_vars)
+
+
+def _first_row(frame: Frame, total: xr.DataArray, name: str, rule: str) -> list[tuple[Any, Any]]:
+    require_choice(name, rule, FIRST_ROWS)
+    first = frame.stages[0]
+    if rule == "first_row" and (total.sel(to_stage=first, from_stage=first) > 0).any():
+        raise ValueError(
+            f"The entry from {shown(first)} to itself may be births or stasis. Say "
+            '"first_row_with_diagonal" if it is births, or "first_row_without_diagonal" if stasis.'
+        )
+    return [(first, parent) for parent in frame.stages[rule == "first_row_without_diagonal" :]]
 
 
 def _marked(frame: Frame, total: xr.DataArray, name: str, marks: Any) -> xr.DataArray:
     size = len(frame.stages)
     if isinstance(marks, str):
-        if marks != "first_row":
-            raise ValueError(f'{name}={marks!r} is not "first_row", (to, from) pairs or a matrix.')
-        marks = [(frame.stages[0], parent) for parent in frame.stages[1:]]
+        marks = _first_row(frame, total, name, marks)
     if isinstance(marks, list) and all(isinstance(pair, tuple) for pair in marks):
         pairs, marks = marks, np.zeros((size, size), bool)
         for to_stage, from_stage in pairs:

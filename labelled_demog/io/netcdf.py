@@ -27,6 +27,10 @@ def save(data: Saved, path: PathLike) -> None:
     The file replaces any other of that name only once it is complete. Lazy data is computed and
     written a chunk at a time. Plain ``xarray.open_dataset`` and ``ncdump`` can read the file.
     """
+    if str(path).lower().endswith((".csv", ".tsv", ".gz", ".xlsx")):
+        raise ValueError(
+            f"save() writes netCDF, so {path} would mislead. For a table, use write()."
+        )
     header: dict[str, Any] = {_FORMAT: FORMAT_VERSION, _LIBRARY: __version__}
     if isinstance(data, xr.DataArray):
         name = _UNNAMED if data.name is None or data.name in data.coords else str(data.name)

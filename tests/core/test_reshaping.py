@@ -45,11 +45,25 @@ def test_transition_splits_into_survival_and_switching_and_back(kind):
 
 @pytest.mark.parametrize(
     "marks",
-    ["first_row", [("young", "adult")], [[False, True], [False, False]], [[0, 1.5], [0, 0]]],
+    [
+        "first_row_without_diagonal",
+        [("young", "adult")],
+        [[False, True], [False, False]],
+        [[0, 1.5], [0, 0]],
+    ],
 )
 def test_a_total_splits_by_any_marking(marks):
     total = ld.model(projection=ld.projection_matrix(two_stage()))
     xr.testing.assert_allclose(ld.split_projection(total, marks), two_stage())
+
+
+def test_the_first_entry_of_the_first_row_is_never_guessed():
+    leslie = ld.model(projection=[[0.4, 2, 3], [0.5, 0, 0], [0, 0.3, 0]])
+    with pytest.raises(ValueError, match="may be births or stasis"):
+        ld.split_projection(leslie, "first_row")
+    close(ld.net_reproductive_rate(ld.split_projection(leslie, "first_row_with_diagonal")), 1.85)
+    with pytest.raises(ValueError, match=r"After the split: Survival.*Check which entries"):
+        ld.split_projection(leslie, [(1, 2)])
 
 
 def test_combine_matches_by_label_and_fills_absent_parts():

@@ -113,5 +113,7 @@ def test_other_files_get_a_clear_refusal(path):
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(ValueError, match="not a netCDF file, or is damaged"):
         ld.load(path)
+    with pytest.raises(ValueError, match=r"use write\(\)"):
+        ld.save(two_stage(), path.with_suffix(".csv"))
     with pytest.raises(FileNotFoundError, match="folder does not exist"):
         ld.save(two_stage(), path.parent / "nowhere" / "x.nc")

@@ -179,12 +179,15 @@ def _account_for(others: list[_Box], found: list[_Box], sheet: Sheet, numeric: A
         body = sheet.part(*box.at)
         where = body.extent() + (f" of sheet {sheet.name!r}" if sheet.name else "")
         size = f"{box.height} rows and {box.width} columns"
-        if (box.left, box.width) in spans or (is_table and not found):
+        if (box.left, box.width) in spans or (
+            is_table and all(other.width == 1 for other in found)
+        ):
             header = [text for row in sheet.cells[: box.top][-1:] for text in row if text]
             under = f", under {listed(header)}," if header else ""
             raise ValueError(
                 f"The numbers in {where}{under} have {size}, so they are not a matrix. "
-                f"Check that the file is whole. {WHERE_TO_LOOK}"
+                f"Check that the file is whole. {WHERE_TO_LOOK} For records of individuals, use "
+                "the library's construct.census_model()."
             )
         if is_table:
             warn(f"The numbers in {where} ({size}) were left out. Pass cells= to confirm that.")

@@ -10,6 +10,7 @@ from ...kernels import Array
 from ..grid.numerals import number
 from ..grid.sheet import Sheet, each_distinct
 from ..grid.table import Table, plain
+from .names import AGE_NAMES
 
 #: The columns that each give the whole of mortality, from the one that is preferred.
 MORTALITY = ("counts", "survivorship", "survival", "death_probability", "deaths", "hazard")
@@ -21,7 +22,7 @@ DERIVED = frozenset(
     | {prefix + births for prefix in ("lx", "xlx") for births in ("mx", "bx", "fx")}
 )
 _ROLES = {
-    "age": {"age", "x", "agex", "xage", "ages", "ageclass", "agegroup", "ageyears", "ageinterval"},
+    "age": {"x", "agex", "xage", *AGE_NAMES},
     "counts": {"nx", "counts", "count", "alive", "numberalive"},
     "survivorship": {"survivorship"},
     "survival": {"px", "npx", "gx"},

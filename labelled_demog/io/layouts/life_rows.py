@@ -16,6 +16,7 @@ from . import life_columns
 from .entries import first_rows, group_numbers, is_constant_within
 from .life_columns import BIRTHS, BOTH_SEXES, DERIVED, MORTALITY
 from .members import Batch, key_columns, require_once, with_free_names
+from .names import warn_of_age_unit
 
 
 class Schedules(NamedTuple):
@@ -31,6 +32,7 @@ def schedules(
 ) -> Schedules:
     table = _table(sheets, columns)
     roles = life_columns.roles_of(table, columns)
+    warn_of_age_unit(table.headers[roles["age"]])
     ages, is_open = life_columns.ages_of(table, roles["age"])
     labels, places = np.unique(ages, return_inverse=True)
     members, about = _members(table, roles, places)

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...core.collection import STAGE_LABEL
-from ...core.messages import listed, warn
+from ...core.messages import listed, warn, warn_of_twins
 from ...kernels import Array
 from ..grid.sheet import each_distinct
 from ..grid.table import Table, plain
 from .entries import MATRICES, UNNAMED, Entries, first_rows, group_numbers, is_constant_within
 from .members import SETTINGS, key_columns, require_once
-from .names import IS_BIRTH_STAGE, PART_NAMES, part_called
+from .names import AGE_NAMES, IS_BIRTH_STAGE, PART_NAMES, part_called, warn_of_age_unit
 
 _PROBABILITIES = {"p", "prob", "probability"}
 ROLES = {
@@ -23,13 +23,14 @@ ROLES = {
     "to": {"to", "tostage", "stageto", "tostate", "stateto", "destination"},
     "from_to": {"fromto"},
     "to_from": {"tofrom"},
-    "age": {"age"},
+    "age": AGE_NAMES,
     "part": {"part", "matrix"},
     UNNAMED: {"value", "rate", "estimate", *_PROBABILITIES},
     **{part: {n for n in names if len(n) > 1} - {"total"} for part, names in PART_NAMES.items()},
     "unsplit": {"unsplit"},
 }
 _WRITTEN = {"from_stage", "to_stage", "time_step"}
+_WHOLE_AGE = re.compile(r"[\d.,]+")
 _ARROWS = (r"\s*(?:-+>|→|=>|>)\s*", r"[ _]to[ _]", r"\s*[-_:.]\s*", r"(?<=^.)(?=.$)")
 
 
@@ -65,7 +66,10 @@ def long_entries(table: Table, columns: Mapping[str, str]) -> Entries:
         keys = [name for name in about if name.lower() in before - set(SETTINGS)]
         rates = rates.assign(**_about_stages(table, about))
     else:
-        _warn_of_case(about)
+        for name in about.select_dtypes(object):
+            warn_of_twins(about[name].unique(), f"The column {name!r}", "groups")
+        stages = pd.unique(rates[["from_stage", "to_stage"]].to_numpy().ravel())
+        warn_of_twins(stages, "The table", "stages")
     if not written or group_numbers({**about[keys], "": places}, len(table)).max() + 1 < len(table):
         keys = key_columns(about, places, [rates["from_stage"], rates["to_stage"]])
     rates["member"] = members = group_numbers(about[keys], len(table))
@@ -102,6 +106,18 @@ def _roles(table: Table, columns: Mapping[str, str]) -> dict[str, int]:
         names = pd.unique(table.texts(roles["part"]))
         if not any(part_called(plain(name)) in ("transition", "fertility") for name in names):
             del roles["part"]
+    if "age" in roles:
+        header, labels = table.headers[roles["age"]], pd.unique(table.texts(roles["age"]))
+        warn_of_age_unit(header)
+        if (
+            plain(header) != "age"
+            and "age" not in columns
+            and not any(map(_WHOLE_AGE.fullmatch, labels))
+        ):
+            warn(
+                f"The column {header!r} holds no plain ages, so it was taken to tell models apart."
+            )
+            del roles["age"]
     has_stages = {"from", "to"} <= set(roles) or {"from_to", "to_from"} & set(roles)
     matrices = set(MATRICES) & set(roles)
     if not has_stages or not matrices or (UNNAMED in matrices and len(matrices) > 1):
@@ -156,15 +172,6 @@ def _values(table: Table, roles: Mapping[str, int]) -> dict[str, Array]:
             f"The parts are {listed(PART_NAMES)}."
         )
     return {part: np.where(parts == part, values[UNNAMED], 0.0) for part in pd.unique(parts)}
-
-
-def _warn_of_case(about: pd.DataFrame) -> None:
-    """A slip of the shift key would move an entry into a model of its own."""
-    for name in about.select_dtypes(object):
-        labels = pd.Series(about[name].unique())
-        twins = labels[labels.map(str.casefold).duplicated(keep=False) & (labels.map(len) > 1)]
-        if len(twins):
-            warn(f"The column {name!r} has {listed(twins)}, which were taken as different groups.")
 
 
 def _describe_members(entries: Entries) -> None:
