@@ -87,7 +87,7 @@ def overhead() -> Iterator[Result]:
     times = race(
         partial(python, "-c", "import labelled_demog"),
         partial(python, "-c", "import xarray"),
-        rounds=9,
+        rounds=25,
     )
     yield Result("`import labelled_demog`", "`import xarray`", *times, 1.3)
 

@@ -9,9 +9,9 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape
 
 import numpy as np
 import pandas as pd
@@ -80,7 +80,9 @@ def _workbook_cell(value: Any) -> str:
         return "<c/>"
     if isinstance(value, bool):
         return f'<c t="b"><v>{value:d}</v></c>'
-    text = re.sub(r"[\x00-\x08\x0b-\x1f]", lambda c: f"_x{ord(c[0]):04X}_", escape(str(value)))
+    text = re.sub(
+        r"[\x00-\x08\x0b-\x1f]", lambda c: f"_x{ord(c[0]):04X}_", escape(str(value), quote=False)
+    )
     return f'<c t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
 
 
