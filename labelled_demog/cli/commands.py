@@ -1,6 +1,7 @@
 """One function for each command. Its docstring is its line in ``--help``."""
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -76,7 +77,7 @@ def analyse(arguments: Namespace) -> None:
         if arguments.report:
             from ..report import write_report
 
-            title = str(models.attrs.get("title", arguments.source))
+            title = str(models.attrs.get("title", Path(arguments.source).name))
             settings["newborns"] = "first" if newborns is None else newborns
             write_report(models, arguments.report, title=title, **settings)
             print(f"\nWrote {arguments.report}")
