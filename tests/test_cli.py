@@ -54,6 +54,15 @@ def test_every_output_is_a_model_again(run, name):
     assert name in run("datasets")
 
 
+def test_saved_survivorship_gives_a_stage_model_no_ages(run):
+    run("analyse teasel -o teasel.nc")
+    run("analyse teasel.nc --report teasel.html")
+    saved = ld.load("teasel.nc")
+    assert list(ld.collect([saved]).children) == ["stages_6"]
+    with pytest.warns(UserWarning, match="no place for 'survivorship'"):
+        assert len(ld.to_table(saved)) == 36
+
+
 def test_traits_as_a_table(run):
     run("analyse astrocaryum -o palms.csv --first-age 1 --quantities maturity_age,growth_rate")
     table = pd.read_csv("palms.csv")

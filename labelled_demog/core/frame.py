@@ -60,8 +60,7 @@ class Frame:
             "to_stage": order_like(self._labels("to_stage", self.stages), self.stages, "to_stage"),
             "birth_stage": np.argsort(birth_rows),
         }
-        has_ages = any("age" in model.variables[name].dims for name in self.parts)
-        self.ages = self._read_ages() if has_ages else None
+        self.ages = self._read_ages() if "age" in model.dims else None
 
         self.shape = (1 if self.ages is None else len(self.ages), len(self.stages))
         self.age = Axis("age", self.ages)

@@ -144,7 +144,10 @@ def require_one_time_step(model: xr.Dataset, dim: Hashable) -> None:
 
 
 def with_stage_dims(model: Any) -> xr.Dataset:
-    """Check that ``model`` is one, and restore any stage dim that a selection dropped."""
+    """Check that ``model`` is one, and restore any stage dim that a selection dropped.
+
+    An ``age`` dim that no part has belongs to results kept beside the model, and is left out.
+    """
     if isinstance(model, xr.DataTree):
         raise TypeError(
             "This needs models that share their stages, not a collection: use extract()."
@@ -161,6 +164,8 @@ def with_stage_dims(model: Any) -> xr.Dataset:
             f"only [{listed(model.data_vars)}]."
         )
     sizes = model.sizes
+    if "age" in sizes and not any("age" in model.variables[name].dims for name in parts):
+        model = model.drop_dims("age")
     for dim in STAGE_DIMS:
         if dim not in sizes and dim in model.coords and model[dim].ndim == 0:
             users = [name for name in parts if dim in (PARTS[name], "from_stage")]

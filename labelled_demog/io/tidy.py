@@ -95,14 +95,14 @@ def _as_model(data: xr.Dataset) -> xr.Dataset | None:
         model = standardised(data)
     except ValueError:
         return None
-    dims = {*batch_dims(model), "age", "from_stage", "to_stage"}
+    dims = {*batch_dims(model), "age", "from_stage", "to_stage"} & set(model.dims)
     own = [*parts_of(model), "birth_stage"]
-    if apart := [n for n, v in model.variables.items() if n not in own and set(v.dims) - dims]:
+    if apart := [n for n, v in data.variables.items() if n not in own and set(v.dims) - dims]:
         names = {part: model[part].attrs.get("long_name") for part in parts_of(model)}
         if any(name != PART_ATTRS[part]["long_name"] for part, name in names.items()):
             return None
         warn(f"A model's table has no place for {listed(apart)}. To keep them, use save().")
-        model = model.drop_vars(apart)
+        model = model.drop_vars(apart, errors="ignore")
     parts = {name: square(model, name).variable for name in parts_of(model)}
     born = model.indexes["to_stage"].isin(model.indexes["birth_stage"])
     model = model.drop_vars(own).assign(parts)
