@@ -12,6 +12,7 @@ from ..core.schema import DIMENSIONLESS, OFFSPRING, STEPS
 from ..kernels import Array
 from ..kernels.life_cycle import LifeCycle
 from ..kernels.products import column_sums
+from ..kernels.sampling import MOST_SURVIVAL
 from .reproduction import Births
 from .trait import warn_of_fission
 
@@ -22,9 +23,9 @@ def _life_courses(
     life: LifeCycle, individuals: int, length: int, births: Births, rng: np.random.Generator
 ) -> tuple[Array, ...]:
     mixture = life.newborns[0, :, 0]
-    usable = np.all(column_sums(life.individual.step) < 1.05, axis=(1, 2)) & ~np.isnan(mixture).any(
-        axis=1
-    )
+    usable = np.all(column_sums(life.individual.step) < MOST_SURVIVAL, axis=(1, 2)) & ~np.isnan(
+        mixture
+    ).any(axis=1)
     rates = life.fecundity
     unknown = np.isnan(rates) | ((rates > 1 + 1e-12) & (births == "bernoulli"))
     rates = np.where(unknown, 0.0, rates)

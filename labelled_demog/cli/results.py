@@ -6,12 +6,8 @@ from ..analysis.durations import stage_duration, survivorship
 from ..analysis.growth import reproductive_value, stable_structure
 from ..analysis.lifespan import life_expectancy
 from ..core.frame import Frame, Newborns
-from ..core.schema import parts_of
+from ..core.schema import has_total
 from ..perturbation.sensitivity import elasticity
-
-
-def has_growth(model: xr.Dataset) -> bool:
-    return "unsplit" in model or ("transition" in model and "fertility" in model)
 
 
 def has_lifespan(model: xr.Dataset) -> bool:
@@ -37,7 +33,7 @@ def by_age_and_stage(model: xr.Dataset, max_age: float | None) -> xr.Dataset:
     if has_lifespan(model):
         results["remaining_life_expectancy"] = life_expectancy(model)
         results["life_expectancy_elasticity"] = elasticity(model, "life_expectancy", "survival")
-    if has_growth(model):
+    if has_total(model):
         results["stable_structure"] = stable_structure(model)
         results["reproductive_value"] = reproductive_value(model)
         results["growth_rate_elasticity"] = elasticity(model)
@@ -55,7 +51,7 @@ def by_stage(model: xr.Dataset, newborns: Newborns) -> dict[str, xr.DataArray]:
     if has_lifespan(model) and newborns is not None:
         survival = elasticity(model, "life_expectancy", "survival", newborns=newborns)
         columns["elasticity of life expectancy to survival"] = survival.rename(from_stage="stage")
-    if has_growth(model):
+    if has_total(model):
         columns["stable share"] = stable_structure(model)
         columns["elasticity of λ"] = (
             elasticity(model).sum("to_stage", skipna=False).rename(from_stage="stage")
@@ -63,7 +59,7 @@ def by_stage(model: xr.Dataset, newborns: Newborns) -> dict[str, xr.DataArray]:
     columns = {
         name: c.sum("age", skipna=False) if "age" in c.dims else c for name, c in columns.items()
     }
-    if "transition" in parts_of(model):
+    if "transition" in model:
         durations = stage_duration(model).rename(to_stage="stage")
         durations = durations.isel(age=0) if "age" in durations.dims else durations
         born = Frame(model).birth_stage.labels

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core.messages import listed, shown
-from ..core.schema import labels_of, order_like, positions
+from ..core.schema import in_one_order, labels_of, order_like, positions
 from ..core.validate import place
 
 ROUNDING = 1e-12
@@ -100,15 +100,7 @@ def along(
 
 def matched(arrays: Mapping[Any, xr.DataArray]) -> dict[Any, xr.DataArray]:
     """Require the same batch labels throughout, where xarray would keep only the common ones."""
-    first: dict[Any, tuple[Any, pd.Index]] = {}
-    result = dict(arrays)
-    for name, array in arrays.items():
-        for dim in set(array.dims) & array.indexes.keys() - {"age"}:
-            owner, labels = first.setdefault(dim, (name, array.indexes[dim]))
-            if not labels.equals(own := array.indexes[dim]):
-                order = order_like(own, labels, f"The {dim} of {name}", f"those of {owner}")
-                result[name] = result[name].isel({dim: order})
-    return result
+    return in_one_order(arrays, apart=["age"])
 
 
 def refuse(name: str, array: xr.DataArray, wrong: xr.DataArray, reason: str) -> None:

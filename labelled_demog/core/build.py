@@ -10,10 +10,8 @@ from . import schema
 from .combine import square
 from .matrices import along_birth_stages, labelled_matrices
 from .messages import listed
-from .schema import PART_ATTRS
+from .schema import NEGLIGIBLE_REST, PART_ATTRS
 from .validate import require_non_negative, validate_rates
-
-_ROUNDING = 1e-12  # relative gap between a total and its parts that is only floating point
 
 
 def model(
@@ -99,7 +97,7 @@ def model(
 def _with_total(parts: xr.Dataset, total: xr.DataArray, validate: bool) -> xr.Dataset:
     known = sum(square(parts, name).fillna(0) for name in schema.parts_of(parts))
     rest = total - known
-    rest = rest.where(~(abs(rest) < _ROUNDING * abs(total)), 0.0)
+    rest = rest.where(~(abs(rest) < NEGLIGIBLE_REST * abs(total)), 0.0)
     absent = [name for name in ("transition", "fertility") if name not in parts]
     if len(absent) == 1:
         for name in schema.parts_of(parts):

@@ -26,7 +26,7 @@ def labelled_matrices(
         "from_stage": stages.tolist(),
         "birth_stage": stages[stages.isin(born)].tolist(),
     }
-    return _with_common_batch(parts), coords
+    return schema.in_one_order(parts, schema.MODEL_DIMS), coords
 
 
 def _row_dim(name: str) -> str:
@@ -194,18 +194,3 @@ def along_birth_stages(
         )
     ordered = stages[stages.isin(born)]
     return array.reindex(birth_stage=ordered.tolist(), fill_value=0.0)
-
-
-def _with_common_batch(parts: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
-    """Put every part's batch labels in one order, where xarray would join them silently."""
-    standard: dict[Any, tuple[str, pd.Index]] = {}
-    matched = {}
-    for name, array in parts.items():
-        for dim in array.indexes.keys() & (set(array.dims) - set(schema.MODEL_DIMS)):
-            owner, labels = standard.setdefault(dim, (name, array.indexes[dim]))
-            order = order_like(
-                array.indexes[dim], labels, f"The {dim} of {name}", f"those of {owner}"
-            )
-            array = array if owner == name else array.isel({dim: order})
-        matched[name] = array
-    return matched

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .collection import STAGE_LABEL, assemble, metadata, nodes_of
+from .combine import square
 from .frame import Frame
 from .members import plain_column
 from .messages import require_choice
@@ -112,10 +113,9 @@ def _mean_parts(model: xr.Dataset, dim: str, groups: Any) -> xr.Dataset:
         # A part missing from one member is missing from the mean, so its known share moves here.
         for name in parts_of(model)[:-1]:
             known = mean(parts[name].fillna(0).variable)
-            moved = xr.DataArray(known.where(means[name].isnull(), 0), parts[name].coords)
-            if "birth_stage" in moved.dims:
-                moved = moved.rename(birth_stage="to_stage")
-            moved = moved.reindex(to_stage=parts["to_stage"], fill_value=0)
+            moved = square(
+                xr.Dataset({name: known.where(means[name].isnull(), 0)}, parts.coords), name
+            )
             means["unsplit"] = (means["unsplit"] + moved.variable).copy()
         means["unsplit"].attrs = parts["unsplit"].attrs
     return xr.Dataset(means, parts.coords, model.attrs)

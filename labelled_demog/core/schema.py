@@ -1,6 +1,6 @@
 """The names in a model, and the rules that its labels obey."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ PARTS = {
 }
 STAGE_DIMS = ("to_stage", "from_stage", "birth_stage")
 MODEL_DIMS = ("age", *STAGE_DIMS)
+NEGLIGIBLE_REST = 1e-12  # relative gap between a total and its parts that is only floating point
 LAST_AGES = ("open", "closed")
 
 PROBABILITY = DIMENSIONLESS = "1"
@@ -43,6 +44,11 @@ LAST_AGE_MEANING = (
 
 def parts_of(model: xr.Dataset) -> list[str]:
     return [name for name in PARTS if name in model.variables]
+
+
+def has_total(model: xr.Dataset) -> bool:
+    """Whether the parts give a projection matrix, and so growth results."""
+    return "unsplit" in model or ("transition" in model and "fertility" in model)
 
 
 def batch_dims(model: xr.Dataset) -> list[Hashable]:
@@ -95,6 +101,21 @@ def order_like(labels: pd.Index, standard: pd.Index, place: str, known: str = "t
             f"{known} are {listed(standard)}, and all are needed."
         )
     return np.argsort(found)
+
+
+def in_one_order(
+    arrays: Mapping[Any, xr.DataArray], apart: Collection[str]
+) -> dict[Any, xr.DataArray]:
+    """Require the same labels on every dim but ``apart``; xarray would join them silently."""
+    first: dict[Any, tuple[Any, pd.Index]] = {}
+    result = dict(arrays)
+    for name, array in arrays.items():
+        for dim in set(array.dims) & array.indexes.keys() - set(apart):
+            owner, labels = first.setdefault(dim, (name, array.indexes[dim]))
+            if not labels.equals(own := array.indexes[dim]):
+                order = order_like(own, labels, f"The {dim} of {name}", f"those of {owner}")
+                result[name] = result[name].isel({dim: order})
+    return result
 
 
 def checked_ages(ages: pd.Index) -> pd.Index:

@@ -9,14 +9,13 @@ import xarray as xr
 
 from ..core.collection import STAGE_LABEL, assemble
 from ..core.messages import listed, require_choice
-from ..core.schema import PART_ATTRS, PARTS, STAGE_DIMS
+from ..core.schema import NEGLIGIBLE_REST, PART_ATTRS, PARTS, STAGE_DIMS
 from .atomic import PathLike
 from .compadre_metadata import metadata_table, texts_of, time_steps
 from .rdata import NULL, NUMERIC, RObject, read_objects, without_garbage_collection
 
 STAGE_CLASS = "from_stage_class"
 _MATRICES = ("matA", "matU", "matF", "matC")
-_ROUNDING = 1e-12  # relative gap between a total and its parts that is only floating point
 _CLASS_SPELLINGS = {"dormant": "dorm", "na": ""}
 
 
@@ -174,7 +173,7 @@ def _parts(total: Any, transition: Any, fertility: Any, third: Any) -> tuple[Any
     with np.errstate(invalid="ignore", over="ignore"):
         # Summed in the order in which analyses add them back, so that zeros of matA stay exact.
         rest = total - sum(known)
-    rest[np.isfinite(rest) & (abs(rest) <= _ROUNDING * abs(total))] = 0.0
+    rest[np.isfinite(rest) & (abs(rest) <= NEGLIGIBLE_REST * abs(total))] = 0.0
     return transition, fertility, third, rest
 
 

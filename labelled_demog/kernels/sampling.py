@@ -6,7 +6,7 @@ from . import Array
 from .products import column_sums
 
 _NO_LONGER_RANDOM = 1e15  # counts this large overflow the samplers, and barely vary
-_ROUNDING = 1.05  # the most by which printed survival is taken to be a rounded 1
+MOST_SURVIVAL = 1.05  # the most by which printed survival is taken to be a rounded 1
 
 
 def poisson(rng: np.random.Generator, mean: Array) -> Array:
@@ -19,7 +19,7 @@ def poisson(rng: np.random.Generator, mean: Array) -> Array:
 def fates(rng: np.random.Generator, counts: Array, transition: Array) -> Array:
     """Where ``counts[..., from]`` individuals go, as ``[..., to, from]``; the rest die."""
     survival = column_sums(transition)[..., None, :]
-    valid = (survival < _ROUNDING) & (transition >= 0).all(axis=-2, keepdims=True)
+    valid = (survival < MOST_SURVIVAL) & (transition >= 0).all(axis=-2, keepdims=True)
     chances = np.where(valid, transition / np.maximum(survival * (1 + 1e-14), 1), 0.0)
     with_death = np.concatenate([chances, np.zeros_like(survival)], axis=-2)
     random = counts < _NO_LONGER_RANDOM

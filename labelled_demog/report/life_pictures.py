@@ -10,7 +10,7 @@ import xarray as xr
 from .. import plot
 from ..analysis.durations import survivorship
 from ..analysis.growth import stable_structure
-from ..core.schema import batch_dims
+from ..core.schema import batch_dims, has_total
 from ..perturbation.sensitivity import elasticity
 from ..plot import text
 from ..plot.rates import arrivals, shows_every_age
@@ -23,7 +23,7 @@ def of_models(model: xr.Dataset) -> Iterator[Picture]:
     yield from of_rates(model)
     if "transition" in model and model["transition"].notnull().any():
         yield from _of_lives(model)
-    if "unsplit" in model or ("transition" in model and "fertility" in model):
+    if has_total(model):
         yield from _of_growth(model)
 
 

@@ -22,15 +22,6 @@ def bare(values):
     return "".join(",".join(map(str, row)) + "\n" for row in values.tolist())
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_text(text, **options):
-        (tmp_path / "m.csv").write_text(text, "utf-8")
-        return ld.read(tmp_path / "m.csv", **options)
-
-    return from_text
-
-
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)

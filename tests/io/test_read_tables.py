@@ -13,15 +13,6 @@ A = T + F
 LONG = "from,to,value\ny,y,0.2\ny,a,0.4\na,y,1.5\na,a,0.7\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_text(text, **options):
-        (tmp_path / "m.csv").write_text(text, "utf-8")
-        return ld.read(tmp_path / "m.csv", **options)
-
-    return from_text
-
-
 def grouped(header, keys):
     rows = [f"{key},{row}\n" for key in keys for row in LONG.split()[1:]]
     return f"{header},from,to,value\n" + "".join(rows)
