@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -13,11 +13,14 @@ import xarray as xr
 from ..core.progress import counted
 from ..core.schema import is_lazy
 from ..kernels import Array
-from .resources import cores, require_memory
+from .resources import cores, keep_freed_memory, require_memory
 
 _BLOCK_ENTRIES = 2**18  # 2 MB of floats: temporaries stay in cache, and threads seldom wait
 _FEWEST_PER_BLOCK = 128  # spreads Python's cost per age over several members
 _MOST_BLOCK_ENTRIES = 2**23
+
+#: How members are cut up: for speed, at places that seeded draws rely on, or not at all.
+Blocks = Literal["even", "fixed", "one"]
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Task:
     core_dims: Sequence[Sequence[Hashable]]
     outputs: Sequence[Output]
     scratch: int = 0
-    in_one_block: bool = False
+    blocks: Blocks = "even"
 
     def run(self, arrays: Sequence[Array], workers: int) -> list[Array]:
         """Apply the formula to arrays whose leading axes broadcast against each other."""
@@ -57,13 +60,23 @@ class Task:
                 result[block] = value
 
         entries = max(self.scratch, *(math.prod(array.shape[1:]) for array in (*flat, *results)))
+        size = self.block_size(members, entries)
+        blocks = [slice(start, start + size) for start in range(0, members, size)]
+        if len(blocks) > 1:
+            keep_freed_memory()
+        in_parallel(fill, blocks, workers)
+        return [result.reshape(batch + result.shape[1:]) for result in results]
+
+    def block_size(self, members: int, entries: int) -> int:
         size = max(
             _BLOCK_ENTRIES // entries, min(_FEWEST_PER_BLOCK, _MOST_BLOCK_ENTRIES // entries), 1
         )
-        size = max(size, members) if self.in_one_block else size
-        blocks = [slice(start, start + size) for start in range(0, members, size)]
-        in_parallel(fill, blocks, workers)
-        return [result.reshape(batch + result.shape[1:]) for result in results]
+        if self.blocks == "one":
+            return max(size, members)
+        if self.blocks == "fixed" or members <= size:
+            return size
+        # Equal blocks in pairs leave no thread a remnant to finish alone.
+        return math.ceil(members / (2 * round(members / size / 2)))
 
     def __call__(self, *arrays: Array) -> Array | tuple[Array, ...]:
         results = self.run(arrays, workers=1)  # dask has threads of its own

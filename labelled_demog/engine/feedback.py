@@ -34,7 +34,7 @@ class Feedback(Frame):
     A population's dim ``ACROSS`` is shown to ``build`` as ``copies``.
     """
 
-    in_one_block = True
+    blocks = "one"
 
     def __init__(
         self, build: Build, start: Any, *needs: str, across: Hashable = None, copies: str

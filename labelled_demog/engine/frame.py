@@ -17,7 +17,7 @@ from ..core.schema import PARTS
 from ..kernels import Array
 from ..named import Named
 from .amounts import aligned, amounts
-from .execute import Output, Task, execute
+from .execute import Blocks, Output, Task, execute
 from .fields import Field, Input, Newborns
 from .life import Life
 from .naming import Naming, OnBlock
@@ -38,8 +38,7 @@ class Frame(Axes):
     max_age : where ``horizon`` ends.
     """
 
-    #: Whether a formula must see all the members at once.
-    in_one_block = False
+    blocks: Blocks = "even"
 
     def __init__(
         self,
@@ -109,6 +108,7 @@ class Frame(Axes):
 
     def member_numbers(self) -> Input:
         """A different number for every member, from which to seed its random draws."""
+        self.blocks = "fixed" if self.blocks == "even" else self.blocks
         dims = [dim for dim in schema.batch_dims(self.model) if dim not in self._across]
         shape = [self.model.sizes[dim] for dim in dims]
         return Input(xr.DataArray(np.arange(math.prod(shape)).reshape(shape), dims=dims), ())
@@ -189,7 +189,7 @@ class Frame(Axes):
         on_block = OnBlock(
             formula, self._naming(), [x.core_dims for x in inputs], [out.sizes for out in outputs]
         )
-        task = Task(on_block, core_dims, outputs, self.scratch, self.in_one_block)
+        task = Task(on_block, core_dims, outputs, self.scratch, self.blocks)
         results = execute(task, variables, batch)
         coords: dict[Hashable, Any] = {}
         sources: list[xr.DataArray | xr.Dataset] = [*(x.array for x in given), self.model]

@@ -8,6 +8,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+import numpy as np
+
 _LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}
 
 
@@ -17,6 +19,17 @@ def cores() -> int:
     # OpenMP takes a list, with a number for each level of nesting.
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return min(usable or 1, int(asked) if asked.isdecimal() and int(asked) else sys.maxsize)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Spare each block the page faults of memory that the one before gave back to the system.
+
+    glibc keeps up to twice the largest array that it has freed, if that was under 32 MB (see
+    M_MMAP_THRESHOLD in mallopt(3)). This one is never written, so it costs nothing anywhere.
+    """
+    with suppress(MemoryError):
+        np.empty(31 * 2**20, np.uint8)
 
 
 def require_memory(sizes: Mapping[Hashable, int], remedy: str, entries: int | None = None) -> None:

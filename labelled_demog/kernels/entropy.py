@@ -4,9 +4,9 @@ import numpy as np
 
 from . import Array
 from .chain import Chain
-from .horizon import may_widen
-from .products import among, matmul, row_sums, row_times, times, times_column
+from .products import matmul, row_sums, row_times, times, times_column
 from .series import geometric_series
+from .walk import Walk
 
 _NEGLIGIBLE = 1e-11
 _MOST_TERMS = 2**20
@@ -26,23 +26,22 @@ def flow_entropy(chain: Chain, start: Array, reward: Array) -> Array:
     sums = [reward]
     for _ in range(3):
         sums.append(chain.future(sums[-1]))
-    rows = np.stack([values[:, -1] for values in sums], axis=1)
     # Only stages on a path from the cohort to a reward matter, and the others may overflow.
-    used = (chain.occupancy(start)[:, -1] != 0) & (rows[:, 1] != 0)
-    stride = np.where(used[:, :, None] & used[:, None, :], chain.step[:, -1], 0.0)
-    rows = np.where(used[:, None], rows, 0.0)
-    columns = np.where(used, early[:, -1], 0.0)[..., None]
-    pending, terms = np.arange(len(entropy)), 0
-    while pending.size and terms < _MOST_TERMS:
-        # ``columns`` holds the cohort at successive ages and ``stride`` leaps over them all.
-        entropy[pending] += _entropy((rows[:, :1] @ columns)[:, 0])
-        terms += columns.shape[-1]
-        rows = rows @ stride
-        tail, going = _geometric_tail(*np.einsum("nks,ns->kn", rows, columns[..., 0]))
-        entropy[pending[~going]] += tail[~going]
-        pending, rows, columns, stride = among(going, pending, rows, columns, stride)
-        if may_widen(columns):
-            columns, stride = np.concatenate([columns, stride @ columns], axis=-1), stride @ stride
+    used = (chain.occupancy(start)[:, -1] != 0) & (sums[1][:, -1] != 0)
+    step, rows = chain.step[:, -1], np.stack([values[:, -1] for values in sums])
+    if not used.all():
+        step = np.where(used[:, :, None] & used[:, None, :], step, 0.0)
+        rows = np.where(used, rows, 0.0)
+    walk, pending = Walk(step, np.where(used, early[:, -1], 0.0)), np.arange(len(entropy))
+    while walk.passed < _MOST_TERMS:
+        flow = np.einsum("ns,nsx->nx", np.asfortranarray(rows[0]), walk.columns)
+        # The rest begins with the window's last term.
+        tail, going = _geometric_tail(*np.einsum("kns,ns->kn", rows, walk.columns[..., -1].copy()))
+        entropy[pending] += _entropy(flow[:, :-1]) + np.where(going, _entropy(flow[:, -1:]), tail)
+        pending, rows = pending[going], rows.compress(going, axis=1)
+        if not pending.size:
+            break
+        walk.onward(going)
     entropy[pending] = np.nan
     return entropy
 

@@ -7,7 +7,7 @@ from .chain import Chain
 from .log_renewal import log_spectral_radius
 from .logs import FAINT, is_faint, log_occupancy, log_sum, log_times
 from .perron import Perron
-from .products import row_sums
+from .products import column_sums, row_sums, total
 
 
 class NextGeneration:
@@ -22,7 +22,11 @@ class NextGeneration:
         self._matrices = np.where(own, offspring[:, :, 0, rows].swapaxes(0, 1), 0.0)
         self._offspring = offspring
         self.root = np.einsum("nii->n", self._matrices)
-        if (several := (row_sums(1.0 * born) > 1) | (self.root < 0)).any():
+        # With one type of newborn, or one of parent, the rank is 1 and the trace is the root.
+        several = row_sums(1.0 * born) > 1
+        if several.any():
+            several &= total(1.0 * (column_sums(abs(births)) != 0)) > 1
+        if (several := several | (self.root < 0)).any():
             # Their own types come first, so that the matrices shrink.
             types = born[several][:, rows]
             first = np.argsort(~types, axis=1, kind="stable")[:, : types.sum(axis=1).max()]

@@ -4,15 +4,13 @@ import numpy as np
 
 from . import Array
 from .chain import Chain
-from .graph import linked, reachability
+from .graph import reachability
 from .perron import Perron
-from .products import among, any_by_member, column_sums, matmul, row_sums, times, total
+from .products import all_finite, among, any_by_member, column_sums, matmul, row_sums, times
 from .series import geometric_series
+from .walk import Walk
 
 _MOST_DOUBLINGS = 45
-_FIRST_WIDTH = 8
-_WIDEST_STRIDE = 2**12
-_STRIDE_ENTRIES = 2**21
 
 
 def last_matrices(chain: Chain, cohorts: Array) -> Array:
@@ -29,8 +27,8 @@ def steps_until_below(chain: Chain, start: Array, level: float) -> Array:
     steps = (left > level).sum(axis=-1).astype(float).ravel()
     late = (left[..., -1] > level).ravel()
     cohorts = early[..., -1, :]
-    columns = cohorts.reshape(len(late), -1, 1)[late]
-    steps[late] += _strides_above(last_matrices(chain, cohorts)[late], columns, level)[0]
+    stride, columns = among(late, last_matrices(chain, cohorts), cohorts.reshape(len(late), -1, 1))
+    steps[late] += _strides_above(stride, columns, level)[0]
     return np.where(np.isnan(left).any(axis=-1), np.nan, steps.reshape(left.shape[:-1]))
 
 
@@ -43,8 +41,8 @@ def _strides_above(
     going = (left > level) & (left < np.inf)
     if not doublings or not going.any():
         return np.where(going, np.inf, count), cohorts
-    stride = stride[going]
-    pairs, reached = _strides_above(matmul(stride, stride), cohorts[going], level, doublings - 1)
+    stride, alive = among(going, stride, cohorts)
+    pairs, reached = _strides_above(matmul(stride, stride), alive, level, doublings - 1)
     ahead = matmul(stride, reached)
     once_more = row_sums(ahead[..., 0]) > level
     count[going] = 2 * pairs + once_more
@@ -77,40 +75,29 @@ def steps_until_near(
     Distance is half the sum of absolute differences. The result is NaN beyond ``most`` steps.
     """
     cohorts = chain.follow(start[..., 0, :], chain.ages, shares=True)[..., -1, :]
-    target = limit.reshape(-1, limit.shape[-1], 1)
+    target = limit.reshape(-1, limit.shape[-1])
     steps = np.full(len(target), np.nan)
-    pending: Array = np.flatnonzero(~np.isnan(target).any(axis=(1, 2)))
-    columns = cohorts.reshape(target.shape)[pending]
-    stride, passed = np.nan_to_num(last_matrices(chain, cohorts)[pending]), 0
-    # Stages out of the cohort's reach must not swamp the stride as it is squared.
-    stride *= linked(reachability(stride != 0), columns != 0).mT
-    while columns.shape[-1] < _FIRST_WIDTH:
-        columns, stride = _widened(columns, stride)
-    target = target[pending]
-    while pending.size and passed <= most:
-        # ``columns`` holds the cohort at successive ages and ``stride`` leaps over them all.
-        columns /= column_sums(columns)[:, None]
-        apart = columns - target
+    pending, target, cohorts, step = among(
+        ~any_by_member(np.isnan(target)),
+        np.arange(len(target)),
+        target,
+        cohorts.reshape(target.shape),
+        last_matrices(chain, cohorts),
+    )
+    # Stages out of the cohort's reach must not swamp the step as it is squared.
+    step = step if all_finite(step) else np.nan_to_num(step)
+    reached = np.einsum("nij,nj->ni", reachability(step != 0), cohorts != 0)
+    walk = Walk(step * reached[:, None], cohorts, shares=True)
+    while pending.size and walk.passed <= most:
+        apart = np.empty_like(walk.columns)
+        np.subtract(walk.columns, np.asfortranarray(target)[..., None], out=apart)
         near = column_sums(np.abs(apart, out=apart)) <= 2 * tolerance
         arrived = any_by_member(near)
-        steps[pending[arrived]] = passed + near[arrived].argmax(axis=1)
-        pending, columns, stride, target = among(~arrived, pending, columns, stride, target)
-        passed += columns.shape[-1]
-        columns = stride @ columns
-        if passed >= 4 * columns.shape[-1] and may_widen(columns):
-            columns, stride = _widened(columns, stride)
+        steps[pending[arrived]] = walk.passed + near[arrived].argmax(axis=1)
+        pending, target = among(~arrived, pending, target)
+        if pending.size:
+            walk.onward(~arrived)
     return np.where(steps <= most, chain.ages - 1 + steps, np.nan).reshape(limit.shape[:-1])
-
-
-def _widened(columns: Array, stride: Array) -> tuple[Array, Array]:
-    """Twice as many successive ages, and the stride over them on any scale."""
-    columns, stride = np.concatenate([columns, stride @ columns], axis=-1), stride @ stride
-    stride /= np.maximum(abs(total(stride)), 1e-300)[:, None, None]
-    return columns, stride
-
-
-def may_widen(columns: Array) -> bool:
-    return columns.shape[-1] < _WIDEST_STRIDE and columns.size < _STRIDE_ENTRIES
 
 
 class Survivors:

@@ -7,7 +7,7 @@ import numpy as np
 from . import Array
 from .graph import linked, reachability
 from .logs import balanced
-from .products import among, any_by_member, column_sums, row_sums
+from .products import among, any_by_member, column_sums, row_sums, total
 from .radius import spectral_radius
 from .series import geometric_series
 
@@ -38,22 +38,26 @@ class Perron:
         self.rough = np.zeros(len(matrices), bool)
         self._hard = np.flatnonzero(np.isnan(self.root))
         if self._hard.size:
-            self._hard = self._hard[~np.isnan(matrices[self._hard]).any(axis=(1, 2))]
+            self._hard = self._hard[~any_by_member(np.isnan(matrices))[self._hard]]
         if self._hard.size:
             self._solve_by_class()
 
     def _solve_by_class(self) -> None:
-        matrices = self.matrices[self._hard]
+        matrices = self.matrices.take(self._hard, axis=0)
         self._reach = reachability(matrices != 0)
         same = self._reach & self._reach.mT
         blocks = np.where(same, matrices, 0.0)
         infinite = np.isinf(blocks)
         blocks[infinite] = 1.0
-        roots, right, left = _by_squaring(blocks, same.astype(float))
+        roots, (right, left) = np.einsum("nii->ni", blocks).copy(), np.ones((2, *same.shape[:2]))
+        # A stage that is a class by itself has its own entry for a root.
+        if (cyclic := any_by_member(same ^ np.eye(same.shape[-1], dtype=bool))).any():
+            found = _by_squaring(*among(cyclic, blocks, same.astype(float)))
+            roots[cyclic], right[cyclic], left[cyclic] = found
         for member in np.flatnonzero(np.isnan(roots).any(axis=1)):
             roots[member], right[member], left[member] = _by_lapack(blocks[member], same[member])
             self.rough[self._hard[member]] = True
-        root = np.where(infinite.any(axis=(1, 2)), np.inf, roots.max(axis=1))
+        root = np.where(any_by_member(infinite), np.inf, roots.max(axis=1))
         self._dominant = roots >= root[:, None] * (1 - _TIED)
         self.root[self._hard] = root
         self.core_right[self._hard] = right * self._dominant
@@ -69,21 +73,23 @@ class Perron:
         """The non-negative left vector, summing to 1; NaN where there are several."""
         return self._extend(self.core_left, transpose=True)
 
+    @cached_property
+    def _beyond_dominant(self) -> tuple[Array, Array]:
+        """The matrices over their roots, and their series among the stages that do not dominate."""
+        scaled = self.matrices.take(self._hard, axis=0) / self.root[self._hard, None, None]
+        others = 1.0 - self._dominant
+        return scaled, geometric_series(scaled * np.einsum("ni,nj->nij", others, others))
+
     def _extend(self, core: Array, transpose: bool) -> Array:
         """Follow the last dominant class into the stages that it feeds."""
         if not self._hard.size:
             return core
-        matrices, reach, dominant = self.matrices[self._hard], self._reach, self._dominant
-        if transpose:
-            matrices, reach = matrices.mT, reach.mT
-        scaled = matrices / self.root[self._hard, None, None]
-        last = dominant & ~linked(dominant[:, None, :], reach & ~reach.mT)[:, 0]
-        rivals = (last[:, None, :] & last[:, :, None] & ~reach).any(axis=(1, 2))
-        source = (core[self._hard] * last)[..., None]
-        outward = scaled * ~dominant[:, :, None]
-        fed = geometric_series(outward * ~dominant[:, None, :]) @ (outward @ source)
-        vector = (source + fed)[..., 0]
-        vector[rivals] = np.nan
+        scaled, series, reach = (
+            x.mT if transpose else x for x in (*self._beyond_dominant, self._reach)
+        )
+        source = core[self._hard] * _last_class(self._dominant, reach)
+        outflow = np.einsum("nij,nj->ni", scaled, source) * ~self._dominant
+        vector = source + np.einsum("nij,nj->ni", series, outflow)
         vectors = core.copy()
         vectors[self._hard] = vector / row_sums(vector)[:, None]
         return vectors
@@ -121,14 +127,33 @@ class Perron:
         return np.where(known, moduli, np.nan)
 
 
+def _last_class(dominant: Array, reach: Array) -> Array:
+    """1 for the stages of the dominant class that feeds no other; NaN if several do not."""
+    members, first = np.arange(len(reach)), dominant.argmax(axis=1)
+    tied = any_by_member(dominant & ~(reach[members, first] & reach[members, :, first]))
+    last = 1.0 * dominant
+    if tied.any():
+        dominant, reach = dominant[tied], reach[tied]
+        ends = dominant & ~linked(dominant[:, None, :], reach & ~reach.mT)[:, 0]
+        rivals = any_by_member(ends[:, None, :] & ends[:, :, None] & ~reach)
+        last[tied] = np.where(rivals[:, None], np.nan, ends)
+    return last
+
+
 def _by_squaring(blocks: Array, same: Array | None = None) -> tuple[Array, Array, Array]:
     """Root and vectors of each stage's class, as ``[member, stage]``; NaN unless certified.
 
     ``same`` marks the pairs of stages in one class. Without it the matrix must prove primitive.
     """
     roots, right, left = np.full((3, *blocks.shape[:2]), np.nan)
-    power = _square(blocks if same is None else _shifted(blocks, same), same)
     pending = np.arange(len(blocks))
+    if same is None and blocks.shape[-1] > 1:
+        # Most reducible life cycles have a first stage that none enter, or a last that none leave.
+        is_open = any_by_member(blocks[:, 0, 1:] != 0) & any_by_member(blocks[:, :-1, -1] != 0)
+        if not is_open.any():
+            return roots, right, left
+        pending, blocks = among(is_open, pending, blocks)
+    power = _square(blocks if same is None else _shifted(blocks, same), same)
     if same is None and blocks.shape[-1] <= 2 ** (_SQUARINGS - 1):
         # By now a small matrix with any stasis is positive, unless it is reducible.
         pending, blocks, power = among(_positive(power), pending, blocks, power)
@@ -161,7 +186,7 @@ def _class_sums(vectors: Array, same: Array | None) -> Array:
 
 
 def _square(power: Array, same: Array | None) -> Array:
-    scale = _class_sums(column_sums(power), same)
+    scale = total(power)[:, None] if same is None else _class_sums(column_sums(power), same)
     power = power * (1 / np.where(scale == 0, 1.0, scale))[:, None, :]
     spare = np.empty_like(power)
     for _ in range(_SQUARINGS):

@@ -44,9 +44,7 @@ def times(a: Array, b: Array) -> Array:
 
 def matmul(a: Array, b: Array) -> Array:
     """Matrix product over the last two axes."""
-    # A call to BLAS for each member costs more than a short row's arithmetic.
-    is_tiny = a.shape[-2] == 1 and b.shape[-2] * b.shape[-1] <= _LARGEST_TINY < len(a)
-    product = np.einsum("...ij,...jk->...ik", a, b) if is_tiny else a @ b
+    product = _plain_matmul(a, b)
     if all_finite(product):
         return product
     spoiled = ~np.isfinite(product).all(axis=(-2, -1))
@@ -54,6 +52,21 @@ def matmul(a: Array, b: Array) -> Array:
         a, b = (np.broadcast_to(x, spoiled.shape + x.shape[-2:]) for x in (a, b))
     product[spoiled] = _extended_matmul(a[spoiled], b[spoiled])
     return product
+
+
+def _plain_matmul(a: Array, b: Array) -> Array:
+    if has_members_inmost(b):
+        return np.einsum("...ij,...jk->...ik", np.asfortranarray(a), b)
+    # A call to BLAS for each member costs more than a short vector's arithmetic.
+    (rows, inner), columns = a.shape[-2:], b.shape[-1]
+    if min(rows, columns) == 1 and rows * inner * columns <= _LARGEST_TINY < len(a):
+        return np.einsum("...ij,...jk->...ik", a, b)
+    return a @ b
+
+
+def has_members_inmost(matrices: Array) -> bool:
+    """Whether ``[member, to, from]`` lies with the members side by side, for long inner loops."""
+    return matrices.ndim == 3 and matrices.strides[0] < matrices.strides[1]
 
 
 def _extended_matmul(a: Array, b: Array) -> Array:
