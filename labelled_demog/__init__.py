@@ -1,5 +1,8 @@
 """Age-by-stage population models as xarray Datasets."""
 
+import importlib as _importlib
+import typing as _typing
+
 from . import accessor as _accessor  # noqa: F401  (registers .demog)
 from . import construct, datasets, plot
 from ._version import __version__
@@ -50,9 +53,7 @@ from .dynamics.stochastic_projection import quasi_extinction, stochastic_project
 from .dynamics.transients import transients
 from .engine.trait import trait
 from .io.compadre import read_compadre
-from .io.life_tables import read_life_table
 from .io.netcdf import load, save
-from .io.tables import read
 from .io.tidy import to_table, write
 from .named import dot
 from .perturbation.change import first_order_change
@@ -66,6 +67,23 @@ from .rewards.lifetime import lifetime_reward
 from .rewards.luck import luck
 from .transform.parts import join_transition, split_projection, split_transition
 from .transform.reshape import flatten, projection_matrix, unflatten
+
+# The readers of tables are a third of the package's import time, so they wait until asked for.
+_READERS = {"read": ".io.tables", "read_life_table": ".io.life_tables"}
+
+if _typing.TYPE_CHECKING:
+    from .io.life_tables import read_life_table
+    from .io.tables import read
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _READERS:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_importlib.import_module(_READERS[name], __name__), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *_READERS]
+
 
 __all__ = [
     "Switching",

@@ -21,6 +21,15 @@ _STREAMED_FROM = 2**23
 _BAR_DELAY = 0.5  # seconds; quick work shows no bar
 
 
+def without_dask() -> None:
+    """Run as if dask's arrays were not installed, or xarray spends half a second importing them."""
+    sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
+
+
+def _has_dask() -> bool:
+    return find_spec("dask") is not None and find_spec("dask.array") is not None
+
+
 def members(model: xr.Dataset) -> int:
     return math.prod(model.sizes[dim] for dim in batch_dims(model))
 
@@ -41,7 +50,7 @@ def leading_block(model: xr.Dataset, count: int) -> dict[Hashable, int]:
 
 def load_large(path: Path) -> Any:
     """Load a netCDF file, lazily if it is a large batch and dask is installed."""
-    if find_spec("dask") is not None:
+    if _has_dask():
         with ExitStack() as stack:
             data = load(path, chunks={})
             stack.callback(data.close)
@@ -62,7 +71,7 @@ def whole_if_small(data: xr.Dataset) -> xr.Dataset:
 
 def chunked(model: xr.Dataset, entries: int, always: bool) -> xr.Dataset:
     """Chunk a batch whose results, of ``entries`` numbers a member, should not be held at once."""
-    if find_spec("dask") is None or not (always or members(model) * entries > _STREAMED_FROM):
+    if not (always or members(model) * entries > _STREAMED_FROM) or not _has_dask():
         return model
     sizes = leading_block(model, 4 * _CHUNK_ENTRIES // entries)
     sizes = {dim: min(size, max(model.chunksizes.get(dim, [size]))) for dim, size in sizes.items()}

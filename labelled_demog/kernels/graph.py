@@ -3,6 +3,7 @@
 import numpy as np
 
 from . import Array
+from .products import among, any_by_member
 
 _FEWEST_PER_STAGE = 16  # members, for a loop over the stages to beat matrix products
 
@@ -46,11 +47,20 @@ def period(arcs: Array, nodes: Array) -> Array:
     ``arcs[member, k, i, j]`` says whether an arc of length k + 1 leads from j to i. The result
     is 0 for a class without cycles.
     """
+    members, first = np.arange(len(arcs)), nodes.argmax(axis=-1)
+    reach = reachability(arcs[:, 0] if arcs.shape[1] == 1 else arcs.any(axis=1))
+    inside = reach[members, first] & reach[members, :, first]
+    found = np.ones(len(arcs), int)
+    # Most classes have stasis, which is a cycle of length 1.
+    if (rest := ~any_by_member(inside & np.einsum("nii->ni", arcs[:, 0]))).any():
+        found[rest] = _period_by_depth(*among(rest, arcs, first, inside))
+    return found
+
+
+def _period_by_depth(arcs: Array, first: Array, inside: Array) -> Array:
     length = np.arange(1, arcs.shape[1] + 1)[:, None, None]
     shortest = np.where(arcs, length, np.inf).min(axis=1)
-    origin = np.arange(nodes.shape[-1]) == nodes.argmax(axis=-1)[:, None]
-    depth = distances(shortest, origin)
-    inside = np.isfinite(depth) & np.isfinite(distances(shortest.mT, origin))
+    depth = distances(shortest, np.arange(inside.shape[-1]) == first[:, None])
     depth = np.where(inside, depth, 0).astype(int)
     detour = length + (depth[:, None, :] - depth[:, :, None])[:, None]
     counted = arcs & (inside[:, None, :] & inside[:, :, None])[:, None]

@@ -11,6 +11,8 @@ import numpy as np
 from . import Array
 
 _LARGEST_TINY = 36
+_MOST_ROWS_SIDE_BY_SIDE = 2
+_FEW_TERMS = 2**14
 
 
 def all_finite(values: Array) -> bool:
@@ -47,7 +49,7 @@ def matmul(a: Array, b: Array) -> Array:
     product = _plain_matmul(a, b)
     if all_finite(product):
         return product
-    spoiled = ~np.isfinite(product).all(axis=(-2, -1))
+    spoiled = ~np.isfinite(total(product))
     if a.shape[:-2] != b.shape[:-2]:
         a, b = (np.broadcast_to(x, spoiled.shape + x.shape[-2:]) for x in (a, b))
     product[spoiled] = _extended_matmul(a[spoiled], b[spoiled])
@@ -55,21 +57,23 @@ def matmul(a: Array, b: Array) -> Array:
 
 
 def _plain_matmul(a: Array, b: Array) -> Array:
-    if has_members_inmost(b):
-        return np.einsum("...ij,...jk->...ik", np.asfortranarray(a), b)
-    # A call to BLAS for each member costs more than a short vector's arithmetic.
     (rows, inner), columns = a.shape[-2:], b.shape[-1]
+    if b.ndim == 3 and len(b) > _LARGEST_TINY and b.strides[0] == b.itemsize:
+        # With the members side by side in memory, einsum's inner loop runs over them.
+        if rows <= _MOST_ROWS_SIDE_BY_SIDE:
+            return np.einsum("...ij,...jk->...ik", np.asfortranarray(a), b)
+        b = np.ascontiguousarray(b)
+    # A call to BLAS for each member costs more than a short vector's arithmetic.
     if min(rows, columns) == 1 and rows * inner * columns <= _LARGEST_TINY < len(a):
         return np.einsum("...ij,...jk->...ik", a, b)
     return a @ b
 
 
-def has_members_inmost(matrices: Array) -> bool:
-    """Whether ``[member, to, from]`` lies with the members side by side, for long inner loops."""
-    return matrices.ndim == 3 and matrices.strides[0] < matrices.strides[1]
-
-
 def _extended_matmul(a: Array, b: Array) -> Array:
+    if min(a.shape[-2], b.shape[-1]) == 1 or a.size * b.shape[-1] <= _FEW_TERMS:
+        terms = np.einsum("nij,njk->nijk", a, b)
+        terms[(a == 0)[..., None] | (b == 0)[:, None]] = 0.0
+        return np.einsum("nijk->nik", terms)
     product = np.where(np.isfinite(a), a, 0.0) @ np.where(np.isfinite(b), b, 0.0)
 
     def meets(in_a: Array, in_b: Array) -> Array:

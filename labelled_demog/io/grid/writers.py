@@ -45,7 +45,9 @@ _WORKBOOK = {
 }
 
 
-def _rows(pieces: Iterable[pd.DataFrame], spell: Callable[[Any], str]) -> Iterator[Iterable[Any]]:
+def _rows(
+    pieces: Iterable[pd.DataFrame], spell: Callable[[Any], str], spell_float: Callable[[Any], str]
+) -> Iterator[Iterable[Any]]:
     """The header and then each piece, as rows of spelled cells."""
     for at, piece in enumerate(pieces):
         if at == 0:
@@ -53,7 +55,8 @@ def _rows(pieces: Iterable[pd.DataFrame], spell: Callable[[Any], str]) -> Iterat
         columns = []
         for name in piece:
             codes, distinct = pd.factorize(piece[name])
-            spelled = np.array([*map(spell, distinct.tolist()), spell(None)], object)
+            each = spell_float if distinct.dtype == float else spell
+            spelled = np.array([*map(each, distinct.tolist()), spell(None)], object)
             columns.append(spelled[codes].tolist())
         yield zip(*columns, strict=True)
 
@@ -71,8 +74,9 @@ def write_text(pieces: Iterable[pd.DataFrame], file: Path, separator: str, packe
     # Every common separator is quoted, so that a reader cannot mistake which one is in use.
     spell = partial(_text_cell, re.compile(r'[,;|\t"\r\n]|\A\s|\s\Z').search)
     with gzip.open(file, "wb", compresslevel=3) if packed else file.open("wb") as stream:
-        for rows in _rows(pieces, spell):
-            stream.write("".join([(separator.join(row) or '""') + "\n" for row in rows]).encode())
+        for rows in _rows(pieces, spell, repr):
+            lines = [(line or '""').encode() for line in map(separator.join, rows)]
+            stream.write(b"\n".join([*lines, b""]))
 
 
 def _workbook_cell(value: Any) -> str:
@@ -92,7 +96,7 @@ def write_workbook(pieces: Iterable[pd.DataFrame], file: Path) -> None:
             archive.writestr(name, content)
         with archive.open("xl/worksheets/sheet1.xml", "w") as sheet:
             sheet.write(f'<worksheet xmlns="{_MAIN}"><sheetData>'.encode())
-            for rows in _rows(_fitting_a_sheet(pieces), _workbook_cell):
+            for rows in _rows(_fitting_a_sheet(pieces), _workbook_cell, _workbook_cell):
                 sheet.write("".join([f"<row>{''.join(row)}</row>" for row in rows]).encode())
             sheet.write(b"</sheetData></worksheet>")
 

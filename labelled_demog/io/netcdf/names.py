@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Hashable
 
 _MOST_BYTES = 255
-_ALLOWED = re.compile(r"[\w\x80-\U0010ffff][^\x00-\x1f\x7f/]*(?<! )", re.ASCII)
+_ALLOWED = re.compile(r"(?:\w|[^\x00-\x7f])[^\x00-\x1f\x7f/]*(?<! )", re.ASCII)
 _KEPT_CHARACTERS = 60
 
 
