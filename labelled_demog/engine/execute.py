@@ -59,18 +59,18 @@ class Task:
             for result, value in zip(results, values, strict=True):
                 result[block] = value
 
-        entries = max(self.scratch, *(math.prod(array.shape[1:]) for array in (*flat, *results)))
-        size = self.block_size(members, entries)
+        size = self.block_size(members, max(math.prod(x.shape[1:]) for x in (*flat, *results)))
         blocks = [slice(start, start + size) for start in range(0, members, size)]
-        if len(blocks) > 1:
-            keep_freed_memory()
+        keep_freed_memory()
         in_parallel(fill, blocks, workers)
         return [result.reshape(batch + result.shape[1:]) for result in results]
 
     def block_size(self, members: int, entries: int) -> int:
-        size = max(
-            _BLOCK_ENTRIES // entries, min(_FEWEST_PER_BLOCK, _MOST_BLOCK_ENTRIES // entries), 1
-        )
+        fewest = _FEWEST_PER_BLOCK
+        if self.scratch > entries and self.blocks == "even":
+            fewest //= 2  # each member is the work of several
+        entries = max(entries, self.scratch)
+        size = max(_BLOCK_ENTRIES // entries, min(fewest, _MOST_BLOCK_ENTRIES // entries), 1)
         if self.blocks == "one":
             return max(size, members)
         if self.blocks == "fixed" or members <= size:

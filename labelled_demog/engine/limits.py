@@ -48,9 +48,12 @@ class NextGeneration:
         return ratio(worth, dot(worth, right, dim="stage")), right
 
     @cached_property
+    def _fate(self) -> Named:
+        return self._future_offspring(self._vectors[0])
+
+    @cached_property
     def is_simple(self) -> Named:
-        worth, parents = self._vectors
-        return np.isfinite(dot(self._future_offspring(worth).isel(age=0), parents, dim="stage"))
+        return np.isfinite(dot(self._fate.isel(age=0), self._vectors[1], dim="stage"))
 
     @property
     def root(self) -> Named:
@@ -62,7 +65,7 @@ class NextGeneration:
             visits = chain.sweep(chain.kernel.occupancy, chain.at_first_age(parents))
             visits = visits.where(self.is_simple) * slope
             return [
-                flow(self._future_offspring(worth), visits),
+                flow(self._fate, visits),
                 (worth.rename(stage=TO), visits.rename(stage=FROM)),
             ]
 

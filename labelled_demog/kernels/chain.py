@@ -1,5 +1,6 @@
 """The one operator, (I − C)⁻¹, applied from either side at a cost linear in the ages."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -23,6 +24,7 @@ from .products import (
     as_rows,
     from_rows,
     matmul,
+    plain_matmul,
     row_sums,
     row_times,
     times_column,
@@ -41,8 +43,8 @@ def aged(population: Array) -> Array:
     """The same individuals one age older; the last age keeps its own."""
     if population.shape[-2] == 1:
         return population
-    older = np.zeros(population.shape)
-    older[..., 1:, :] = population[..., :-1, :]
+    older = np.empty_like(population, float)  # in the same order in memory
+    older[..., 0, :], older[..., 1:, :] = 0.0, population[..., :-1, :]
     older[..., -1, :] += population[..., -1, :]
     return older
 
@@ -64,14 +66,14 @@ class Chain:
 
     def _product(self, *operands: Array) -> Callable[[Array, Array], Array]:
         ordinary = self.ages > 1 and all(map(all_finite, (self.step, *operands)))
-        return np.matmul if ordinary else matmul
+        return plain_matmul if ordinary else matmul
 
     def _rows(self, vectors: Array) -> Array:
         """Vectors as ``[age, member, row, stage]``, so that each age is contiguous."""
         members, ages, stages, _ = self.step.shape
-        given = as_rows(vectors, 3).swapaxes(0, 1)
-        rows = np.empty((ages, members, given.shape[2], stages))
-        rows[...] = given
+        leading = vectors.shape[:-3]
+        rows = np.empty((ages, members, math.prod(leading), stages))
+        from_rows(rows.swapaxes(0, 1), leading)[...] = vectors
         return rows
 
     def future(self, reward: Array) -> Array:
@@ -163,7 +165,8 @@ class Chain:
         rows = np.sign(abs(self._rows(start)))
         product = self._product(rows)
         for age in range(self.ages - 1):
-            rows[age + 1] = np.sign(rows[age + 1] + product(rows[age], self._arcs[:, age].mT))
+            rows[age + 1] += product(rows[age], self._arcs[:, age].mT)
+            np.minimum(rows[age + 1], 1.0, out=rows[age + 1])
         rows[-1] = np.sign(matmul(rows[-1], self._last_paths.mT))
         return from_rows(rows.swapaxes(0, 1), start.shape[:-3])
 
@@ -173,5 +176,6 @@ class Chain:
         rows[-1] = np.sign(matmul(rows[-1], self._last_paths))
         product = self._product(rows)
         for age in range(self.ages - 2, -1, -1):
-            rows[age] = np.sign(rows[age] + product(rows[age + 1], self._arcs[:, age]))
+            rows[age] += product(rows[age + 1], self._arcs[:, age])
+            np.minimum(rows[age], 1.0, out=rows[age])
         return from_rows(rows.swapaxes(0, 1), targets.shape[:-3])

@@ -48,7 +48,7 @@ def period(arcs: Array, nodes: Array) -> Array:
     is 0 for a class without cycles.
     """
     members, first = np.arange(len(arcs)), nodes.argmax(axis=-1)
-    reach = reachability(arcs[:, 0] if arcs.shape[1] == 1 else arcs.any(axis=1))
+    reach = reachability(np.logical_or.reduce(arcs, axis=1))
     inside = reach[members, first] & reach[members, :, first]
     found = np.ones(len(arcs), int)
     # Most classes have stasis, which is a cycle of length 1.

@@ -53,15 +53,19 @@ def _strides_above(
 
 def earliest_arrival(chain: Chain, start: Array, targets: Array) -> Array:
     """The fewest steps in which a cohort can be in a target age and stage; inf if it never can."""
-    present, arcs = start[..., 0, :] > 0, (chain.step > 0).astype(np.float32)
-    earliest, seen = np.full(present.shape[:-1], np.inf), np.zeros(present.shape, bool)
-    for step in range(chain.ages + present.shape[-1]):
+    # Members last, for long inner loops.
+    present, arcs, targets = (
+        np.moveaxis(x > 0, axis, -1).copy()
+        for x, axis in ((start[..., 0, :], -2), (chain.step, 0), (targets, 0))
+    )
+    earliest, seen = np.full(start.shape[:-2], np.inf), np.zeros(present.shape, bool)
+    for step in range(chain.ages + present.shape[-2]):
         age = min(step, chain.ages - 1)
-        earliest[(row_sums(1.0 * (present & targets[:, age])) > 0) & (earliest > step)] = step
+        earliest[(present & targets[age]).any(axis=-2) & (earliest > step)] = step
         if age == chain.ages - 1:
             seen |= present
-        onward = np.einsum("nij,...nj->...ni", arcs[:, age], present.astype(np.float32))
-        present = (onward > 0) & ~seen & (earliest > step)[..., None]
+        onward = (arcs[age] & present[..., None, :, :]).any(axis=-2)
+        present = onward & ~seen & (earliest > step)[..., None, :]
         if not present.any():
             break
     return earliest

@@ -19,9 +19,10 @@ def is_faint(values: Array) -> Array:
     return (values < FAINT) & (values > 0)
 
 
-def log_growth_bound(steps: Array) -> Array:
+def log_growth_bound(steps: Array, discount: Array | float = 1.0) -> Array:
     """The most by which a cohort can grow between any two ages of ``[member, age, to, from]``."""
-    growth = np.log(np.maximum(column_sums(steps).max(axis=-1), FAINT))
+    survival = np.moveaxis(column_sums(steps) / discount, -1, 0).copy()  # short axes reduce slowly
+    growth = np.log(survival.max(axis=0, initial=FAINT))
     so_far = growth.cumsum(axis=1)
     return (so_far - np.minimum.accumulate(so_far - growth, axis=1)).max(axis=1, initial=0.0)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import Array
 
-_LARGEST_TINY = 36
+_LARGEST_TINY, _FEWEST_MEMBERS = 36, 40
 _MOST_ROWS_SIDE_BY_SIDE = 2
 _FEW_TERMS = 2**14
 
@@ -46,7 +46,7 @@ def times(a: Array, b: Array) -> Array:
 
 def matmul(a: Array, b: Array) -> Array:
     """Matrix product over the last two axes."""
-    product = _plain_matmul(a, b)
+    product = plain_matmul(a, b)
     if all_finite(product):
         return product
     spoiled = ~np.isfinite(total(product))
@@ -56,15 +56,18 @@ def matmul(a: Array, b: Array) -> Array:
     return product
 
 
-def _plain_matmul(a: Array, b: Array) -> Array:
+def plain_matmul(a: Array, b: Array) -> Array:
+    """``a @ b``, by the quickest route for its shapes."""
+    if len(a) < _FEWEST_MEMBERS:
+        return a @ b
     (rows, inner), columns = a.shape[-2:], b.shape[-1]
-    if b.ndim == 3 and len(b) > _LARGEST_TINY and b.strides[0] == b.itemsize:
+    if b.ndim == 3 and b.strides[0] == b.itemsize:
         # With the members side by side in memory, einsum's inner loop runs over them.
         if rows <= _MOST_ROWS_SIDE_BY_SIDE:
             return np.einsum("...ij,...jk->...ik", np.asfortranarray(a), b)
         b = np.ascontiguousarray(b)
     # A call to BLAS for each member costs more than a short vector's arithmetic.
-    if min(rows, columns) == 1 and rows * inner * columns <= _LARGEST_TINY < len(a):
+    if min(rows, columns) == 1 and rows * inner * columns <= _LARGEST_TINY:
         return np.einsum("...ij,...jk->...ik", a, b)
     return a @ b
 

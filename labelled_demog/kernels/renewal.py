@@ -26,7 +26,7 @@ from .logs import (
     log_times,
 )
 from .perron import Perron
-from .products import inner, ratio, row_times, spread, times_column, total
+from .products import any_by_member, inner, ratio, row_times, spread, times_column, total
 from .projection import Projection
 from .series import geometric_series
 
@@ -45,7 +45,7 @@ class Renewal:
             self.perron = Perron((ageing + births)[:, 0])
             self.rate = self.perron.root
         else:
-            self._born = np.flatnonzero((births != 0).any(axis=(0, 1, 3)))
+            self._born = np.flatnonzero((births != 0).any(axis=0).any(axis=(0, 2)))
             self._follow_newborns()
             self._solve()
         self._strained = self._among_sound(self.perron.rough | self._may_have_lost_paths())
@@ -65,11 +65,12 @@ class Renewal:
         """Whether a cohort, discounted by λ, could overflow or come back from underflow."""
         if self._ages == 1:
             return False
-        steps = self._ageing[:, :-1] / self.rate[:, None, None, None]
         # A dominant last age is worth its offspring, however few of those return to it.
         cut_off = ~self.perron.core_right[:, : self._born.size].any(axis=1)
         cut_off &= self._log_scale[:, -1] - self._ages * np.log(self.rate) < np.log(FAINT)
-        return cut_off | ~(log_growth_bound(steps) < LOG_SAFE_GROWTH)
+        return cut_off | ~(
+            log_growth_bound(self._ageing[:, :-1], spread(self.rate)) < LOG_SAFE_GROWTH
+        )
 
     def _in_logs(self, members: Array) -> LogRenewal:
         return LogRenewal(self._ageing[members], self._births[members], self._born)
@@ -115,7 +116,7 @@ class Renewal:
     @cached_property
     def _from_last_age(self) -> Array:
         columns = np.concatenate([self._births[:, -1, self._born], self._ageing[:, -1]], axis=1)
-        missing = np.isnan(self._ageing + self._births).any(axis=(1, 2, 3))
+        missing = any_by_member(np.isnan(self._ageing + self._births))
         return np.where(spread(missing), np.nan, columns)
 
     def _step(self, log_rate: Array) -> Array:
