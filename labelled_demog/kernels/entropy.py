@@ -4,9 +4,9 @@ import numpy as np
 
 from . import Array
 from .chain import Chain
-from .products import matmul, row_sums, row_times, times, times_column
+from .products import among, matmul, row_sums, row_times, times, times_column
 from .series import geometric_series
-from .walk import Walk
+from .walk import Walk, answered
 
 _NEGLIGIBLE = 1e-11
 _MOST_TERMS = 2**20
@@ -28,17 +28,22 @@ def flow_entropy(chain: Chain, start: Array, reward: Array) -> Array:
         sums.append(chain.future(sums[-1]))
     # Only stages on a path from the cohort to a reward matter, and the others may overflow.
     used = (chain.occupancy(start)[:, -1] != 0) & (sums[1][:, -1] != 0)
-    step, rows = chain.step[:, -1], np.stack([values[:, -1] for values in sums])
+    step, rows = chain.step[:, -1], np.stack([values[:, -1] for values in sums], axis=1)
     if not used.all():
         step = np.where(used[:, :, None] & used[:, None, :], step, 0.0)
-        rows = np.where(used, rows, 0.0)
-    walk, pending = Walk(step, np.where(used, early[:, -1], 0.0)), np.arange(len(entropy))
-    while walk.passed < _MOST_TERMS:
-        flow = np.einsum("ns,nsx->nx", np.asfortranarray(rows[0]), walk.columns)
-        # The rest begins with the window's last term.
-        tail, going = _geometric_tail(*np.einsum("kns,ns->kn", rows, walk.columns[..., -1].copy()))
+        rows = np.where(used[:, None], rows, 0.0)
+    return entropy + answered(_rest_of_entropy, step, np.where(used, early[:, -1], 0.0), rows)
+
+
+def _rest_of_entropy(walk: Walk, rows: Array) -> Array:
+    """``rows`` holds r Nᵏ for k = 0 to 3."""
+    entropy, pending = np.zeros(len(rows)), np.arange(len(rows))
+    while walk.passed < min(walk.limit, _MOST_TERMS):
+        flow = np.einsum("ns,nsx->nx", np.asfortranarray(rows[:, 0]), walk.columns)
+        # The tail begins with the window's last term.
+        tail, going = _geometric_tail(*np.einsum("nks,ns->kn", rows, walk.columns[..., -1].copy()))
         entropy[pending] += _entropy(flow[:, :-1]) + np.where(going, _entropy(flow[:, -1:]), tail)
-        pending, rows = pending[going], rows.compress(going, axis=1)
+        pending, rows = among(going, pending, rows)
         if not pending.size:
             break
         walk.onward(going)

@@ -1,5 +1,7 @@
 """Questions about a cohort that have no closed form, answered however far off the answer lies."""
 
+from functools import partial
+
 import numpy as np
 
 from . import Array
@@ -8,7 +10,7 @@ from .graph import reachability
 from .perron import Perron
 from .products import all_finite, among, any_by_member, column_sums, matmul, row_sums, times
 from .series import geometric_series
-from .walk import Walk
+from .walk import Walk, answered
 
 _MOST_DOUBLINGS = 45
 
@@ -80,28 +82,34 @@ def steps_until_near(
     """
     cohorts = chain.follow(start[..., 0, :], chain.ages, shares=True)[..., -1, :]
     target = limit.reshape(-1, limit.shape[-1])
-    steps = np.full(len(target), np.nan)
-    pending, target, cohorts, step = among(
-        ~any_by_member(np.isnan(target)),
-        np.arange(len(target)),
-        target,
-        cohorts.reshape(target.shape),
-        last_matrices(chain, cohorts),
+    steps, known = np.full(len(target), np.nan), ~any_by_member(np.isnan(target))
+    step, cohorts, target = among(
+        known, last_matrices(chain, cohorts), cohorts.reshape(target.shape), target
     )
     # Stages out of the cohort's reach must not swamp the step as it is squared.
     step = step if all_finite(step) else np.nan_to_num(step)
-    reached = np.einsum("nij,nj->ni", reachability(step != 0), cohorts != 0)
-    walk = Walk(step * reached[:, None], cohorts, shares=True)
-    while pending.size and walk.passed <= most:
+    step = step * np.einsum("nij,nj->ni", reachability(step != 0), cohorts != 0)[:, None]
+    question = partial(_first_within, 2 * tolerance, most)
+    steps[known] = answered(question, step, cohorts, target, shares=True)
+    return np.where(steps <= most, chain.ages - 1 + steps, np.nan).reshape(limit.shape[:-1])
+
+
+def _first_within(gap: float, most: int, walk: Walk, target: Array) -> Array:
+    steps, pending = np.full(len(target), np.nan), np.arange(len(target))
+    while walk.passed <= most and walk.passed < walk.limit:
         apart = np.empty_like(walk.columns)
         np.subtract(walk.columns, np.asfortranarray(target)[..., None], out=apart)
-        near = column_sums(np.abs(apart, out=apart)) <= 2 * tolerance
-        arrived = any_by_member(near)
-        steps[pending[arrived]] = walk.passed + near[arrived].argmax(axis=1)
+        gaps = column_sums(np.abs(apart, out=apart))
+        arrived = any_by_member(near := gaps <= gap + walk.doubt)
+        members = np.flatnonzero(arrived)
+        first = near[members].argmax(axis=1)
+        is_sure = gaps[members, first] <= gap - walk.doubt
+        steps[pending[members]] = np.where(is_sure, walk.passed + first, np.nan)
         pending, target = among(~arrived, pending, target)
-        if pending.size:
-            walk.onward(~arrived)
-    return np.where(steps <= most, chain.ages - 1 + steps, np.nan).reshape(limit.shape[:-1])
+        if not pending.size:
+            break
+        walk.onward(~arrived)
+    return steps
 
 
 class Survivors:

@@ -7,7 +7,7 @@ import numpy as np
 from . import Array
 from .graph import linked, reachability
 from .logs import balanced
-from .products import among, any_by_member, column_sums, row_sums, total
+from .products import among, any_by_member, column_sums, row_sums
 from .radius import spectral_radius
 from .series import geometric_series
 
@@ -186,7 +186,7 @@ def _class_sums(vectors: Array, same: Array | None) -> Array:
 
 
 def _square(power: Array, same: Array | None) -> Array:
-    scale = total(power)[:, None] if same is None else _class_sums(column_sums(power), same)
+    scale = _class_sums(column_sums(power), same)
     power = power * (1 / np.where(scale == 0, 1.0, scale))[:, None, :]
     spare = np.empty_like(power)
     for _ in range(_SQUARINGS):
