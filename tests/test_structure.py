@@ -99,7 +99,8 @@ def test_importing_the_package_loads_nothing_heavy():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    assert not {"matplotlib", "scipy", "dask", "openpyxl", "netCDF4"} & set(loaded.stdout.split())
+    heavy = {"matplotlib", "scipy", "dask", "openpyxl", "netCDF4", "labelled_demog.io.tables"}
+    assert not heavy & set(loaded.stdout.split())
 
 
 def public_names():

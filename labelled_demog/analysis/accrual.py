@@ -168,9 +168,18 @@ def total_variance(life: Life, reward: Reward, moment: Moment = from_birth) -> N
     return variance(moment(life, reward, 2), moment(life, reward, 1))
 
 
-def total_skewness(life: Life, reward: Reward, moment: Moment = from_birth) -> Named:
+def third_moment(life: Life, reward: Reward, moment: Moment) -> Named:
+    """E[(T − m)³]"""
     mean, square, cube = (moment(life, reward, k) for k in (1, 2, 3))
-    spread = variance(square, mean)
-    spread = spread.where(spread > _LEAST_SPREAD * square)
+    return cube - 3 * mean * variance(square, mean) - mean**3
+
+
+def skewness(third: Named, spread: Named) -> Named:
     # In two steps, since the power 1.5 of a tiny variance underflows.
-    return (cube - 3 * mean * spread - mean**3) / spread / np.sqrt(spread)
+    return third / spread / np.sqrt(spread)
+
+
+def total_skewness(life: Life, reward: Reward, moment: Moment = from_birth) -> Named:
+    spread = total_variance(life, reward, moment)
+    spread = spread.where(spread > _LEAST_SPREAD * moment(life, reward, 2))
+    return skewness(third_moment(life, reward, moment), spread)

@@ -10,17 +10,15 @@ import xarray as xr
 from ..core.collection import in_pieces
 from ..core.combine import standardised
 from ..core.means import mean_model
-from ..core.messages import listed, require_choice
+from ..core.messages import listed, require_choice, warn
 from ..core.schema import parts_of, require_batch_dim, require_one_time_step
 from ..dynamics.projection import project
 from ..engine.fields import Newborns
-from ..engine.trait import (
-    Trait,
-)
+from ..engine.trait import Trait
 from ..perturbation.response import Response, response
 from ..transform.reshape import projection_matrix
 from .interactions import Terms
-from .paths import STRUCTURE, contributions
+from .paths import STRUCTURE, contributions, rate_dims
 from .stochastic import STOCHASTIC_GROWTH, stochastic_contributions
 
 
@@ -98,6 +96,12 @@ def ltre(
         raise ValueError("A random design compares with the mean model; leave reference out.")
     if design == "random" and math.prod(model.sizes[name] for name in dims) < 2:
         raise ValueError("A random design needs at least two models.")
+    if varying := [name for name in dims if name in getattr(newborns, "dims", ())]:
+        warn(
+            f"The newborns' weights run along {listed(varying)}, but only rates contribute. The "
+            "reference gets each member's weights, so the sums leave out what those change. Give "
+            'one set of weights for all, or newborns="stable".'
+        )
     if asked:
         _require_the_same_options(asked, dims)
     if asked and STRUCTURE in asked.frame.given:
@@ -115,9 +119,7 @@ def ltre(
                 if is_stochastic
                 else contributions(response(models, of, newborns, **options), baseline, at)
             )
-            part = "perturbed_part" if "perturbed_part" in found.dims else "part"
-            rates = found.dims[found.dims.index(part) :]
-            return _covariance(found, rates, dims) if design == "random" else found
+            return _covariance(found, rate_dims(found), dims) if design == "random" else found
         found = terms.responses(response(models, of, newborns, **options), baseline)
         return terms.effects(_covariance(found, (), dims) if design == "random" else found)
 

@@ -1,6 +1,6 @@
 """The models that lie between a baseline and each member, and the contributions on the way."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..named import Labels, Named, stack, where
 from ..named.block import Block
 from ..named.labels import MEMBER
 from ..named.operations import identity
-from ..perturbation.response import AGEING_PARTS, Response, Slopes
+from ..perturbation.response import AGEING_PARTS, Response, Slopes, perturbed
 
 #: The one thing besides rates that can differ between the members: a trait's starting population.
 STRUCTURE = "structure"
@@ -86,6 +86,12 @@ def contribution_field(of: Response, axes: Sequence[Axis]) -> Field:
     return of.field("contribution", words, of.trait.units, axes)
 
 
+def rate_dims(found: xr.DataArray) -> Sequence[Hashable]:
+    """The dims of contributions that follow the trait's own, which may include a ``part``."""
+    first = perturbed("part") if perturbed("part") in found.dims else "part"
+    return found.dims[found.dims.index(first) :]
+
+
 def contributions(of: Response, baseline: xr.Dataset, at: float | None) -> xr.DataArray:
     """Each rate's difference times the slope, at one share of the way or integrated over all."""
     frame, trait = of.frame, of.trait
@@ -110,7 +116,7 @@ def contributions(of: Response, baseline: xr.Dataset, at: float | None) -> xr.Da
 
 
 def _integrated(on_the_way: Callable[..., Named], before: Life, after: Life, trait: Trait) -> Named:
-    first, last = trait.of(before), trait.of(after)
+    first, last = (1.0 * trait.of(life) for life in (before, after))  # even if boolean
     block = Block({MEMBER: after.is_open.axes[MEMBER]})
     cases, rates = block.leading(last, {}), dict[str, Labels]()
 

@@ -28,6 +28,7 @@ from .squares import Squares, birth_rows, entry_by_entry
 
 _ABSENT = {"transition": np.nan, "fertility": np.nan, "clonal": 0.0, "fission": 0.0}
 _PRINTED = 0.0015  # three parts, each rounded to three decimals
+_STATED_ZERO = 1e-300  # a total of 0 in the record, apart from the 0 that fillna puts for no total
 _RESTATE = "State the total anew with model(..., projection=...)"
 
 
@@ -108,7 +109,8 @@ def _known(parts: Any) -> Any:
 
 def _total(matrices: Squares) -> Array:
     total: Array = _known(matrices[name] for name in _ABSENT if name in matrices)
-    return total + matrices["unsplit"]
+    total = total + matrices["unsplit"]
+    return np.where(total == 0, _STATED_ZERO, total)
 
 
 def _after_edits(born: Array, matrices: Squares) -> Array:
@@ -120,7 +122,10 @@ def _after_edits(born: Array, matrices: Squares) -> Array:
 
     # A mean or median of members is that of their totals, whatever NaN it skipped in their parts.
     rest_then = matrices[RECORDS["unsplit"]]
-    drift = np.nan_to_num(matrices[RECORDED_TOTAL] - (known_then + rest_then))
+    stated = np.where(
+        abs(matrices[RECORDED_TOTAL]) < 1e10 * _STATED_ZERO, 0, matrices[RECORDED_TOTAL]
+    )
+    drift = np.nan_to_num(stated - (known_then + rest_then))
     # But births that went with a birth stage leave the total, and fillna(0) states none.
     cut_off = was_complete & (drift > 0)
     cut_off[..., born, :] = False

@@ -61,13 +61,14 @@ class Slopes:
             derivative = derivative / self._value.where(defined & (self._value != 0))
         elif not everywhere(defined):
             derivative = derivative / where(defined, 1.0, np.nan)
-        names = {dim: _perturbed(dim) for dim in self._seeds} | {
+        names = {dim: perturbed(dim) for dim in self._seeds} | {
             v: k for k, v in self._seeds.items()
         }
         return derivative.rename({dim: names[dim] for dim in derivative.axes if dim in names})
 
 
-def _perturbed(dim: str) -> str:
+def perturbed(dim: str) -> str:
+    """The name of a rate's dim where the trait has one of the same name."""
     return f"perturbed_{dim}"
 
 
@@ -92,7 +93,7 @@ class Response:
         """The trait's axes, then the rate's, which give way where both need a name."""
         axes = self.trait.axes(self.frame)
         taken = {axis.name for axis in axes if axis.labels is not None}
-        renamed = [a.called(_perturbed(a.name)) if a.name in taken else a for a in rate_axes]
+        renamed = [a.called(perturbed(a.name)) if a.name in taken else a for a in rate_axes]
         return Field(name, long_name, units, (*axes, *renamed))
 
     def require_defined(self, to: object) -> None:

@@ -12,8 +12,6 @@ from ..analysis.accrual import (
     Reward,
     from_birth,
     remaining,
-    total_skewness,
-    total_variance,
 )
 from ..core.collection import over_collections
 from ..core.schema import DIMENSIONLESS
@@ -23,6 +21,7 @@ from ..engine.life import Life
 from ..engine.trait import INDIVIDUAL, SURVIVAL, Trait, declare, jumps, tabulate, warn_of_fission
 from ..named import Named
 from .arguments import Counted, read_reward
+from .central import reward_skewness, reward_variance
 
 _ONE_LIFE = (*SURVIVAL, *INDIVIDUAL)
 
@@ -59,12 +58,17 @@ _variance, _skewness = (
     declare(
         f"reward_{name}", name, DIMENSIONLESS, _ONE_LIFE, "newborn", rough=jumps, setup=_of_reward
     )(formula)
-    for name, formula in (("variance", total_variance), ("skewness", total_skewness))
+    for name, formula in (("variance", reward_variance), ("skewness", reward_skewness))
 )
 
 
-def _by_class(life: Life, reward: Reward, k: int) -> Named:
-    return remaining(life, reward, k).rename(stage="from_stage")
+def _by_class(trait: Trait) -> Trait:
+    formula = trait.formula
+    return replace(
+        trait,
+        formula=lambda life: formula(life, moment=remaining).rename(stage="from_stage"),
+        dims=("age", "from_stage"),
+    )
 
 
 @over_collections
@@ -123,6 +127,4 @@ def lifetime_reward(
     counted = read_reward(frame, reward, births, half_step, discount_rate)
     warn_of_fission(frame, f"The variation in {counted.words}")
     traits = [_counting(trait, counted) for trait in (_mean, _variance, _skewness)]
-    if newborns is None:
-        traits = [replace(t.given(moment=_by_class), dims=("age", "from_stage")) for t in traits]
-    return tabulate(frame, traits)
+    return tabulate(frame, list(map(_by_class, traits)) if newborns is None else traits)

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..analysis.accrual import Births, PerMove, Reward, discounted, remaining, total_variance
+from ..analysis.accrual import Births, Reward, discounted, remaining, total_variance
 from ..analysis.durations import cohorts
 from ..core.axes import Axis
 from ..core.collection import STAGE_LABEL, over_collections
 from ..core.messages import listed, require_choice
 from ..core.schema import PROBABILITY, batch_dims, labels_of, order_like, require_one_time_step
-from ..engine.chain import Chain, next_age, over_ages
+from ..engine.chain import Chain, over_ages
 from ..engine.fields import Field, Newborns
 from ..engine.frame import Frame
 from ..engine.life import Life
@@ -22,24 +22,18 @@ from ..engine.trait import warn_of_fission
 from ..named import Labels, Named, dot, ratio, stack
 from ..named.operations import counting
 from .arguments import read_reward
+from .central import chance_of_death, worth_of_moves
 
 _SOURCES = pd.Index(["birth_stage", "survival", "switching", "reward"])
 
 
 def _per_visit(life: Life, reward: Reward) -> list[Named]:
     """What one visit adds to the variance through survival, switching and the reward itself."""
-    mean = remaining(life, reward, 1)
-    if reward.half_step:
-        mean = mean + reward.amount(life) / 2  # later censuses pay in full
-    worth = reward.delay * next_age(mean).rename(stage="to_stage")
-    if isinstance(reward, PerMove):
-        worth = worth + reward.amount(life)
-    step = life.individual.step
+    step, worth = life.individual.step, worth_of_moves(life, reward)
     survival = step.sum("to_stage")
     if_alive = ratio(dot(step, worth, dim="to_stage"), survival)
-    death = (1 - survival).where(abs(1 - survival) > 1e-14, 0.0)
     by_move = (
-        survival * death * np.square(if_alive),
+        survival * chance_of_death(life) * np.square(if_alive),
         dot(step, np.square(worth - if_alive), dim="to_stage"),
     )
     return [*(x.rename(from_stage="stage") for x in by_move), reward.noise(life) * life.ones]

@@ -11,7 +11,9 @@ SEEDS = range(6)
 
 
 def near(actual, expected, rtol=1e-8, atol=1e-150):
-    close(actual, np.asarray(expected).astype(float), rtol, atol)
+    with np.errstate(over="ignore"):
+        expected = np.asarray(expected).astype(float)
+    close(actual, expected, rtol, atol)
 
 
 def late_breeder(survival, offspring=1.0, last_age="closed"):

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import labelled_demog as ld
-from tests.models import close, three_years
+from tests.models import close, random_model, three_years
 
 YEARS = three_years()
 
@@ -45,3 +45,22 @@ def test_reading_the_moves_from_a_closed_last_age_gives_no_wrong_sum(method, ref
     why = ld.ltre(both, reference=reference, of=total, method=method)
     assert why.drop_sel(population=reference).isnull().all()
     close(why.sel(population=reference).sum(skipna=False), 0)
+
+
+@pytest.mark.parametrize("method", ["path", "midpoint", "exact"])
+def test_a_condition_that_holds_for_all_owes_nothing_to_any_rate(method):
+    @ld.trait
+    def grows(life):
+        return life["growth_rate"] > 1
+
+    why = ld.ltre(
+        ld.datasets.load("astrocaryum"), reference="low", of=grows, method=method, order=1
+    )
+    assert (why == 0).all()
+
+
+def test_weights_of_newborns_along_the_factor_are_noticed():
+    models = ld.combine({"a": random_model(1), "b": random_model(2)})
+    weights = xr.DataArray([[1, 0], [0, 1]], {"population": ["a", "b"], "stage": ["a", "b"]})
+    with pytest.warns(UserWarning, match="only rates contribute"):
+        ld.ltre(models, reference="a", of="life_expectancy", newborns=weights)

@@ -2,10 +2,9 @@
 
 import dask
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 import labelled_demog as ld
 from labelled_demog.core.time_step import years_per_step
@@ -24,6 +23,7 @@ def total_is(model, expected):
 
 @settings(max_examples=8)
 @given(seeds)
+@example(199)  # a median total of 0, where the parts that are known have a median above it
 def test_a_mean_keeps_the_mean_of_the_totals_whatever_is_missing(seed):
     rng = np.random.default_rng(seed)
     parts = rng.uniform(0, 0.3, (3, 4, 3, 3)) * rng.integers(2, size=(3, 4, 3, 3))
@@ -206,12 +206,6 @@ def test_a_collapsed_model_keeps_a_total_that_disagrees_with_its_parts():
 def test_a_stacked_dim_of_seasons_keeps_its_levels():
     seasons = MIXED.expand_dims(year=[2001]).stack(season=["year", "population"])
     assert ld.periodic_elasticity(seasons, "season").unstack().sizes["population"] == 2
-
-
-def test_a_categorical_coordinate_goes_into_a_table():
-    sites = MIXED.assign_coords(site=("population", pd.Categorical(["wet", "dry"])))
-    assert ld.to_table(ld.growth_rate(sites)).site.tolist() == ["wet", "dry"]
-    assert ld.to_table(sites).site.tolist() == ["wet"] * 4 + ["dry"] * 4
 
 
 def test_a_factor_along_stage_is_noticed():

@@ -166,5 +166,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_a_categorical_coordinate_is_a_column_of_its_labels():
     models = ld.combine({"a": two_stage(), "b": two_stage()})
-    table = ld.to_table(models.assign_coords(soil=("population", pd.Categorical(["wet", "dry"]))))
+    models = models.assign_coords(soil=("population", pd.Categorical(["wet", "dry"])))
+    table = ld.to_table(models)
     assert table.soil.tolist() == ["wet"] * 4 + ["dry"] * 4
+    assert ld.to_table(ld.growth_rate(models)).soil.tolist() == ["wet", "dry"]

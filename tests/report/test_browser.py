@@ -25,8 +25,8 @@ def test_the_table_of_models_sorts_and_filters(tmp_path, monkeypatch):
         tab = driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE).new_page()
         fetched, complaints = [], []
         tab.on("request", lambda request: fetched.append(request.url))
-        tab.on("console", complaints.append)
-        tab.on("pageerror", complaints.append)
+        for event in ("console", "pageerror"):
+            tab.on(event, lambda complaint: complaints.append(complaint))
         tab.goto((tmp_path / "page.html").as_uri())
 
         def shown():
