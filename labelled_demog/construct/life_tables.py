@@ -5,11 +5,11 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ..core.messages import warn
 from ..core.schema import LAST_AGE_MEANING, OFFSPRING, PROBABILITY, require_last_age
 from ..core.spacing import age_step
 from . import inputs, time_lived
-from .inputs import ROUNDING, refuse, share
+from .inputs import refuse, share
+from .mortality import as_cohort, interval_survival, open_survival
 from .time_lived import sum_from
 
 _MEANINGS = {
@@ -22,7 +22,6 @@ _MEANINGS = {
     "fecundity": ("births per individual", OFFSPRING),
     "fertility": ("newborns at the next census", OFFSPRING),
 }
-_NUMBERS_ALIVE = ("survivorship", "counts", "deaths")
 #: What the columns that may leave out ages have there.
 _ELSEWHERE = {"fecundity": 0.0, "fertility": 0.0, "time_to_death": np.nan}
 
@@ -115,7 +114,7 @@ def life_table(
     columns = _columns({kind: mortality[kind], **extras, **births}, ages)
     given, lived = columns.pop(kind), columns.pop("person_years", None)
     if growth_rate is not None:
-        given = _as_cohort(kind, given, growth_rate)
+        given = as_cohort(kind, given, growth_rate)
     closing = _closing(last_life_expectancy, given, last_age)
     last_age = _ending("open" if closing is not None else last_age, kind, given)
     own = mortality[kind]
@@ -123,7 +122,7 @@ def life_table(
     width = widths((own if same_ages and np.all(last_age == "closed") else given)["age"])
     is_open = (given["age"] == given["age"][-1]) & (last_age == "open")
     to_death = _time_to_death(columns.pop("time_to_death", None), width, is_open)
-    rates, alive, radix = _survival(kind, given, width, to_death)
+    rates, alive, radix = interval_survival(kind, given, width, to_death)
 
     if lived is not None:
         radixes = (1.0, radix) if kind == "deaths" else (radix, 1.0)
@@ -133,7 +132,7 @@ def life_table(
             per_entrant = share(lived, alive, 0.0)
             closing = time_lived.open_expectancy(per_entrant, rates, width)
             rates = rates.where(~is_open | (closing != per_entrant), 0.0)
-    rates = rates.where(~is_open, _open_survival(kind, rates, closing, width, is_open))
+    rates = rates.where(~is_open, open_survival(kind, rates, closing, width, is_open))
 
     with np.errstate(divide="ignore"):
         force: Any = (0.0 - np.log(rates)) / width
@@ -189,16 +188,6 @@ def _columns(given: dict[str, Any], ages: Any) -> dict[str, xr.DataArray]:
     return inputs.matched(columns)
 
 
-def _as_cohort(kind: str, static: xr.DataArray, growth_rate: Any) -> xr.DataArray:
-    if kind not in _NUMBERS_ALIVE:
-        raise ValueError(f"growth_rate corrects counts, survivorship or deaths, not {kind}.")
-    rate = inputs.for_all_ages("growth_rate", growth_rate)
-    both = inputs.matched({kind: static, "growth_rate": rate})
-    rate = both["growth_rate"]
-    refuse("growth_rate", rate, rate <= 0, "but λ must be positive; it is 1 for no growth.")
-    return static * rate ** (static["age"] - static["age"].values[0])
-
-
 def _closing(value: Any, given: xr.DataArray, last_age: Any) -> xr.DataArray | None:
     if value is None:
         return None
@@ -218,39 +207,6 @@ def _time_to_death(given: Any, width: xr.DataArray, is_open: xr.DataArray) -> xr
     return times
 
 
-def _survival(
-    kind: str, given: xr.DataArray, width: xr.DataArray, to_death: xr.DataArray
-) -> tuple[Any, ...]:
-    """Survival through each interval, survivorship, and the number that the table starts with."""
-    if kind not in _NUMBERS_ALIVE:
-        if kind == "hazard":
-            central = (1 - to_death * given) / (1 + (width - to_death) * given)
-            rates = central.clip(min=0).fillna(np.exp(-given * width))
-        else:
-            rates = (given if kind == "survival" else 1 - given).clip(0, 1)
-        return rates, inputs.product_before(rates), 1.0
-    alive = sum_from(given) if kind == "deaths" else given
-    first = alive.isel(age=[0])
-    refuse(kind, first, first == 0, "so the table starts with nobody.")
-    refuse(
-        kind,
-        alive,
-        alive > _fewest_so_far(alive) * (1 + ROUNDING),
-        "more than at the age before, but survivorship cannot rise. For counts made at one time, "
-        "check growth_rate= (which scales them first), or pool or smooth the ages.",
-    )
-    rates = share(alive.shift(age=-1, fill_value=0.0), alive, 0.0)
-    radix = alive.isel(age=0, drop=True)
-    return rates.clip(0, 1), alive / radix, radix
-
-
-def _fewest_so_far(alive: xr.DataArray) -> xr.DataArray:
-    """The running minimum, which looks past blanks. Lazy arrays go unchecked."""
-    if alive.chunks is not None:
-        return alive
-    return alive.copy(data=np.fmin.accumulate(alive.values, axis=alive.dims.index("age")))
-
-
 def _ending(last_age: Any, kind: str, given: xr.DataArray) -> Any:
     if last_age is not None:
         require_last_age(last_age)
@@ -267,21 +223,3 @@ def _ending(last_age: Any, kind: str, given: xr.DataArray) -> Any:
             f"{LAST_AGE_MEANING}."
         )
     return "closed"
-
-
-def _open_survival(
-    kind: str, rates: xr.DataArray, closing: Any, width: xr.DataArray, is_open: xr.DataArray
-) -> Any:
-    """Survival per interval in an open row, where ``rates`` is 0 unless the row states one."""
-    if closing is not None:
-        return rates.where((rates > 0) & (rates < 1), np.exp(-share(width, closing, np.inf)))
-    if kind in _NUMBERS_ALIVE:
-        if rates.sizes["age"] < 2 and is_open.any():
-            raise ValueError(f"One row of {kind} says nothing of survival; give at least two.")
-        return rates.shift(age=1)
-    if rates.chunks is None and (is_open & (rates == 0) & ((rates == 0).sum("age") == 1)).any():
-        warn(
-            f"All die in the open last row, at age {rates['age'].values[-1]}, but nothing says how "
-            "soon, so it was taken to be within one interval. Give last_life_expectancy=."
-        )
-    return rates
