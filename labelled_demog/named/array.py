@@ -145,7 +145,12 @@ class Named(Labelled, NDArrayOperatorsMixin):
                 raise TypeError("sel() takes labels. To choose by a condition, use where().")
             (own,) = wanted.dims
             positions = labels.positions(wanted.axes[own].index, dim)
-            return self.taken(dim, positions, wanted.axes[own]).rename({dim: own})
+            picked = self.taken(dim, positions, wanted.axes[own])
+            if own == dim or own not in self.axes:
+                return picked.rename({dim: own})
+            # Along a dim that the array has already, each entry picks its own: the diagonal.
+            same = Named(np.eye(len(positions)), dict.fromkeys((dim, own), wanted.axes[own]))
+            return (picked * same).sum(dim)
         if isinstance(wanted, slice):
             return self.taken(dim, labels.positions(wanted, dim))
         if np.ndim(wanted) == 0:

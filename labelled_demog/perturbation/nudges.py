@@ -34,7 +34,7 @@ class Nudges:
             raise ValueError(
                 f"Parameter {name!r} is not a number or an array. Fix it inside build."
             )
-        size = 1.0 if self.relative else float(abs(np.asarray(value)).max()) or 1.0
+        size = 1.0 if self.relative else float(abs(np.asarray(value)).max(initial=0)) or 1.0
         # A parameter far smaller than its natural range needs steps on the scale of 1.
         steps = [first * size for first in _FIRST_STEPS] + [_FIRST_STEPS[1]]
         sides = [one_sided(after, base, [sign * step for step in steps]) for sign in (1, -1)]
@@ -43,7 +43,7 @@ class Nudges:
         if responsive:
             up, down = responsive[0], responsive[-1]
             rounding = 1e-10 * abs(base) / size
-            if (abs(up - down) <= 1e-5 * (abs(down) + abs(up).max()) + rounding).all():
+            if (abs(up - down) <= 1e-5 * (abs(down) + abs(up).max(initial=0)) + rounding).all():
                 return (up + down) / 2
         raise ValueError(
             f"The model is not a smooth function of {name!r} at {value}, or cannot be built on "

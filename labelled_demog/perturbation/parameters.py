@@ -153,7 +153,7 @@ def _chain_rule(
     change = {
         part: model[part]
         .expand_dims(parameter=names)
-        .copy(data=np.reshape(pieces, (-1, *model[part].shape)))
+        .copy(data=np.reshape(pieces, (len(names), *model[part].shape)))
         for part, *pieces in zip(parts, *slopes, strict=True)
     }
     return change_in(of, change)

@@ -202,3 +202,13 @@ def test_an_ltre_of_groups_follows_each_groups_own_names():
     (why,) = (node["contribution"] for node in why.children.values())
     variance = adult_years(ld.combine(usual), newborns="stable").var(ddof=1)
     close(why.sum(why.dims[1:]), [variance] * 2)
+
+
+def test_selecting_by_another_dim_of_the_same_array_takes_the_diagonal():
+    @ld.trait
+    def stasis(life):
+        return life.transition.sel(to_stage=life.transition["from_stage"])
+
+    model = random_model(1)
+    close(stasis(model), np.diag(model.transition))
+    close(ld.sensitivity(model, stasis), np.einsum("ij,ik->ijk", np.eye(3), np.eye(3)))

@@ -47,3 +47,12 @@ def test_elasticities_of_any_quantity_over_a_batch():
 def test_a_total_matrix():
     found = ld.parameter_sensitivity(lambda f: ld.model(projection=[[0, f], [0.5, 0]]), {"f": 8})
     close(found, [0.125], 1e-8)
+
+
+@pytest.mark.parametrize("derivative", [ld.parameter_sensitivity, ld.parameter_elasticity])
+def test_an_empty_batch_has_empty_derivatives(derivative):
+    def scaled(factor):
+        return ld.model(projection=factor * xr.DataArray([[1.0]], dims=["to_stage", "from_stage"]))
+
+    found = derivative(scaled, {"factor": xr.DataArray(np.zeros(0), dims="site")})
+    assert dict(found.sizes) == {"parameter": 1, "site": 0}
