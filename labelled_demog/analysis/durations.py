@@ -10,7 +10,6 @@ from ..core.axes import Axis
 from ..core.collection import over_collections
 from ..core.messages import listed
 from ..core.schema import PROBABILITY, SQUARED_STEPS, STEPS
-from ..engine.dims import CLASSES
 from ..engine.fields import Field, Newborns
 from ..engine.frame import Frame
 from ..engine.life import Life
@@ -54,7 +53,7 @@ def durations(life: Life) -> Named:
 
 @declare("stage_duration", "expected time in the stage", STEPS, SURVIVAL, "to_stage", "newborn")
 def _stage_duration(life: Life) -> Named:
-    return dot(durations(life), life.newborns, dim=CLASSES)
+    return dot(durations(life).isel(age=0), life.newborns.isel(age=0), dim="stage")
 
 
 @over_collections

@@ -19,6 +19,15 @@ def ratio(numerator: Any, denominator: Named) -> Named:
     return numerator / denominator
 
 
+def divided_in_place(array: Named, divisor: Named) -> Named:
+    """``array / divisor`` for a large array of plain values that nothing else holds."""
+    axes, _, (x, y) = broadcast((array, divisor))
+    fits = (
+        axes.keys() == array.axes.keys() and np.ndim(x) and x.dtype == float and x.flags.writeable
+    )
+    return Named(np.divide(x, y, out=x if fits else None), axes)
+
+
 def corrected(array: Named, values: Named) -> Named:
     """``values`` with the derivatives of ``array``, from which they differ only in hard cases.
 

@@ -16,7 +16,7 @@ from ..engine.frame import Frame
 from ..engine.life import Life
 from ..engine.trait import IMMATURE_INDIVIDUAL, INDIVIDUAL, TOTAL, Trait, as_trait
 from ..named import Named, where
-from ..named.operations import anywhere, everywhere
+from ..named.operations import anywhere, divided_in_place, everywhere
 from ..named.reverse import added_up, gradient, seed
 
 AGEING_PARTS = ("transition", "fission")
@@ -52,13 +52,14 @@ class Slopes:
     def completed(self, derivative: Named, relative: bool = False) -> Named:
         """With the quantity's dims under their names, and NaN where it is not finite or smooth.
 
-        ``relative`` divides by the quantity.
+        ``relative`` divides by the quantity, and overwrites ``derivative``, a fresh product.
         """
         if self._rough and anywhere(rough := self._rough(derivative)):
             derivative = derivative.where(~rough)
         defined = np.isfinite(self._value)
         if relative:
-            derivative = derivative / self._value.where(defined & (self._value != 0))
+            value = self._value.where(defined & (self._value != 0))
+            derivative = divided_in_place(derivative, value)
         elif not everywhere(defined):
             derivative = derivative / where(defined, 1.0, np.nan)
         names = {dim: perturbed(dim) for dim in self._seeds} | {
