@@ -148,6 +148,6 @@ def _outer(a: Named, b: Named) -> Named:
     axes = {**a.axes, **b.axes}
     if math.prod(labels.size for labels in axes.values()) <= a.raw.size + b.raw.size:
         return a * b
-    dims = tuple(sorted(axes, key=lambda dim: (dim != MEMBER, dim in a.axes and dim in b.axes)))
+    dims = tuple(sorted(axes, key=lambda dim: (dim in a.axes and dim in b.axes, dim != MEMBER)))
     x, y = (np.ascontiguousarray(array.laid_out(dims)) for array in (a, b))
     return Named(times(x, y), {dim: axes[dim] for dim in dims})
