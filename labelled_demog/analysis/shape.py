@@ -11,6 +11,7 @@ from ..engine.fields import Newborns
 from ..engine.frame import Frame
 from ..engine.life import Life
 from ..engine.limits import flow_entropy
+from ..engine.moments import variance
 from ..engine.trait import (
     BIRTHS,
     INDIVIDUAL,
@@ -22,7 +23,7 @@ from ..engine.trait import (
 from ..named import Named, corrected, dot, ratio, where
 from ..named.operations import anywhere
 from .generations import cohort_visits, offspring_per_step
-from .lifespan import dying, remaining_life
+from .lifespan import dying, mean_square_life, remaining_life
 
 _ONE_LIFE = (*SURVIVAL, *INDIVIDUAL)
 _STEPS_BETWEEN_RESCALINGS = 16
@@ -49,8 +50,12 @@ def _keyfitz_entropy(life: Life) -> Named:
     "newborn",
 )
 def _survival_shape(life: Life) -> Named:
-    mean = life["life_expectancy"]
-    return 1 - ratio(life["lifespan_variance"], mean * (mean - 1))
+    # From the steps after the first: e₀ − 1 would be only rounding where few survive one.
+    survivors = life.individual.advance(life.newborns)
+    later, squared = (
+        dot(f(life), survivors, dim=CLASSES) for f in (remaining_life, mean_square_life)
+    )
+    return 1 - ratio(variance(squared, later), (1 + later) * later)
 
 
 @declare("demetrius_entropy", "Demetrius's entropy of the ages of parents", DIMENSIONLESS, BIRTHS)

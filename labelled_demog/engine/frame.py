@@ -16,6 +16,7 @@ from ..core.messages import listed, require_count, shown, suggestion
 from ..core.schema import PARTS
 from ..kernels import Array
 from ..named import Named
+from ..named.array import BATCH_DIMS
 from .amounts import aligned, amounts
 from .execute import Blocks, Output, Task, execute
 from .fields import Field, Input, Newborns
@@ -48,6 +49,10 @@ class Frame(Axes):
         across: Hashable = None,
         max_age: float | None = None,
     ) -> None:
+        if isinstance(model, Life):
+            raise TypeError(
+                'Within a trait, ask for a quantity by name, as in life["growth_rate"].'
+            )
         super().__init__(model, *needs)
         self.newborn = self.birth_stage if newborns is None else Axis("birth_stage", None)
         self._newborn_rule = self._read_newborns(newborns)
@@ -141,8 +146,12 @@ class Frame(Axes):
         block.append(np.full(members, "open"))
         block += [np.full((1, stages), "", object)] * bool(self._stage_names)
         life = self._naming().life([*block, np.ones((1, stages))])
-        with np.errstate(all="ignore"):
-            return formula(life), life.needs
+        before = BATCH_DIMS.set(frozenset(schema.batch_dims(self.model)))
+        try:
+            with np.errstate(all="ignore"):
+                return formula(life), life.needs
+        finally:
+            BATCH_DIMS.reset(before)
 
     def _naming(self) -> Naming:
         return Naming(

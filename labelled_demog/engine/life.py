@@ -7,14 +7,14 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from ..core.messages import listed, require_choice
-from ..core.schema import PARTS, STAGE_DIMS
+from ..core.messages import require_choice
+from ..core.schema import PARTS
 from ..kernels import Array
 from ..named import Labels, Named, corrected, dot, ratio, shares, where
-from ..named.array import as_named, holders_of
 from ..named.labels import MEMBER, is_hidden
 from ..named.operations import anywhere, counting, everywhere, identity
 from ..named.reverse import variable
+from .by_class import by_class
 from .chain import Chain
 from .projection import Projection
 
@@ -58,7 +58,7 @@ class Life:
     # What a user's trait may rely on.
 
     def __getitem__(self, name: str) -> Named:
-        """Any quantity that ``of=`` names."""
+        """Any quantity that ``of=`` names, and that takes no options."""
         if name not in QUANTITIES:
             require_choice("life[…]", name, QUANTITIES)
         return QUANTITIES[name](self)
@@ -76,12 +76,12 @@ class Life:
     def future(self, reward: Any) -> Named:
         """r (I − C)⁻¹: the reward still to be collected from each age and stage, now included."""
         self.needs.add("transition")
-        return self.cohort.future(self._by_class(reward, "reward"))
+        return self.cohort.future(by_class(reward, "reward", self.age, self.stage))
 
     def occupancy(self, start: Any) -> Named:
         """(I − C)⁻¹ n: the visits to each age and stage. A start without ages is newborn."""
         self.needs.add("transition")
-        start = self._by_class(start, "start")
+        start = by_class(start, "start", self.age, self.stage)
         return self.cohort.occupancy(start if "age" in start.axes else self.at_birth(start))
 
     @property
@@ -89,19 +89,6 @@ class Life:
         """The cohorts to follow, by ``birth_stage`` or as one mixture, at the first age."""
         self.needs.add("newborns")
         return self._newborns
-
-    def _by_class(self, values: Any, name: str) -> Named:
-        if isinstance(values, Mapping):
-            labels = Labels.of(list(values))
-            amounts = Named(np.array(list(values.values()), float), {"label": labels})
-            return dot(amounts, holders_of(self.stage, "stage", labels, "label"), dim="label")
-        array = as_named(values)
-        if "stage" not in array.axes and (others := [d for d in array.dims if d in STAGE_DIMS]):
-            raise ValueError(
-                f"The {name} has dims ({listed(array.dims)}), but needs 'stage', with or without "
-                f"'age'. Use rename({others[-1]}=\"stage\")."
-            )
-        return array
 
     # The same life cycles, changed.
 

@@ -168,7 +168,7 @@ def trait(formula: Any = None, /, *, units: str = DIMENSIONLESS) -> Any:
 
     ``life`` has the parts (``life.transition``, ``life.fertility``, …), ``life.newborns``,
     ``life.future(reward)``, ``life.occupancy(start)``, and ``life[name]`` for any quantity that
-    ``of=`` names. The manual's page on traits lists what can be done with them.
+    ``of=`` names without options. The manual's page on traits lists what can be done with them.
 
     Parameters
     ----------

@@ -1,6 +1,8 @@
 """The named array."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextvars import ContextVar
+from functools import reduce
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -17,6 +19,9 @@ from .partials import PARTIALS
 
 _NUMBERS = (float, int, str, np.generic)
 _LABEL = "·label"
+
+#: While a user's formula is tried: the dims along which its models lie, which it cannot see.
+BATCH_DIMS: ContextVar[frozenset[Hashable]] = ContextVar("batch_dims", default=frozenset())
 
 
 class Named(Labelled, NDArrayOperatorsMixin):
@@ -69,13 +74,12 @@ class Named(Labelled, NDArrayOperatorsMixin):
         return f"<array ({', '.join(f'{dim}: {self.axes[dim]}' for dim in self.dims)})>"
 
     def __getitem__(self, dim: str) -> "Named":
-        """The labels along a dim, as an array."""
+        """The labels along a dim. A collection's numbers also equal each model's own names."""
         if not isinstance(dim, str):
             raise TypeError("A trait's arrays have no positions. Use sel() or isel() with a dim.")
         labels = self.axes[chosen_dims(dim, self.axes)[0]]
         labels.required(dim)
-        members = {} if labels.names is None else {MEMBER: Labels(len(labels.names))}
-        return Named(labels.values, {**members, dim: labels})
+        return Named(labels.values, {dim: labels})
 
     def where(self, cond: Any, other: Any = np.nan) -> "Named":
         return where(cond, self, other)
@@ -95,7 +99,9 @@ class Named(Labelled, NDArrayOperatorsMixin):
     def sum(self, dim: Any = None, *, skipna: bool | None = False) -> "Named":
         return self.fillna(0.0).sum(dim) if skipna else self._reduced(_sum, dim).made_from(self)
 
-    def mean(self, dim: Any = None) -> "Named":
+    def mean(self, dim: Any = None, *, skipna: bool | None = False) -> "Named":
+        if skipna:
+            return self.sum(dim, skipna=True) / (~np.isnan(self)).sum(dim)
         return self.sum(dim) / np.prod([self.axes[d].size for d in chosen_dims(dim, self.axes)])
 
     def any(self, dim: Any = None) -> "Named":
@@ -104,11 +110,11 @@ class Named(Labelled, NDArrayOperatorsMixin):
     def all(self, dim: Any = None) -> "Named":
         return self._reduced(np.logical_and.reduce, dim)
 
-    def max(self, dim: Any = None) -> "Named":
-        return self._extreme(np.maximum, dim)
+    def max(self, dim: Any = None, *, skipna: bool | None = False) -> "Named":
+        return self._extreme(np.fmax if skipna else np.maximum, dim)
 
-    def min(self, dim: Any = None) -> "Named":
-        return self._extreme(np.minimum, dim)
+    def min(self, dim: Any = None, *, skipna: bool | None = False) -> "Named":
+        return self._extreme(np.fmin if skipna else np.minimum, dim)
 
     def _extreme(self, pick: np.ufunc, dim: Any) -> "Named":
         extreme = self._reduced(pick.reduce, dim)
@@ -119,9 +125,11 @@ class Named(Labelled, NDArrayOperatorsMixin):
 
         return extreme.made_from(self, factors=factors)
 
-    def cumsum(self, dim: str) -> "Named":
-        (dim,) = chosen_dims(dim, self.axes)
+    def cumsum(self, dim: Any = None, *, skipna: bool | None = False) -> "Named":
+        array = self.fillna(0.0) if skipna else self
+        return reduce(Named._cumulated, chosen_dims(dim, self.axes), array)
 
+    def _cumulated(self, dim: str) -> "Named":
         def pull(slope: Named) -> list[tuple[Named]]:
             axes = {dim: self.axes[dim], **slope.axes}
             return [(Named(spread_over(slope, axes)[::-1].cumsum(0)[::-1], axes),)]
@@ -140,8 +148,11 @@ class Named(Labelled, NDArrayOperatorsMixin):
 
     def _by_label(self, dim: str, wanted: Any) -> "Named":
         labels = self.axes[dim]
+        if isinstance(wanted, xr.DataArray) and wanted.ndim <= 1:
+            picked = self._by_label(dim, wanted.values.tolist())
+            return picked.rename({dim: str(wanted.dims[0])}) if wanted.ndim else picked
         if isinstance(wanted, Named):
-            if len(wanted.dims) != 1 or wanted.raw is not wanted.axes[wanted.dims[0]].values:
+            if _labels_in(wanted) is None:
                 raise TypeError("sel() takes labels. To choose by a condition, use where().")
             (own,) = wanted.dims
             positions = labels.positions(wanted.axes[own].index, dim)
@@ -168,6 +179,26 @@ def _sum(values: Array, axes: tuple[int, ...]) -> Array:
     return np.einsum(values.astype(float, copy=False), every, [a for a in every if a not in axes])
 
 
+def _labels_in(array: Any) -> Labels | None:
+    """The labels, if this is ``x[dim]`` and no other array."""
+    if isinstance(array, Named) and len(array.axes) == 1:
+        (labels,) = array.axes.values()
+        if array.raw is labels.values:
+            return labels
+    return None
+
+
+def _by_name(operand: Any) -> Any:
+    """A collection's numbered stages as each model's own names for them."""
+    if (labels := _labels_in(operand)) is None or labels.names is None:
+        return operand
+    return Named(labels.names, {MEMBER: Labels(len(labels.names)), **operand.axes})
+
+
+def _is_text(operand: Any) -> bool:
+    return np.asarray(operand.raw if isinstance(operand, Named) else operand).dtype.kind in "OU"
+
+
 def holders_of(labels: Labels, dim: str, wanted: Labels, along: str) -> Named:
     """Whether each position of ``dim`` has each of the labels wanted."""
     found = labels.holders(wanted.values, dim)
@@ -180,6 +211,12 @@ def as_named(value: Any) -> Named:
     if isinstance(value, Named):
         return value
     if isinstance(value, xr.DataArray):
+        for dim in BATCH_DIMS.get().intersection(value.dims):
+            raise ValueError(
+                f"A DataArray in a trait has the models' own dim {dim!r}, but a formula is alike "
+                "for every model. Call the trait for each one, with its values as a keyword; or "
+                "rename the DataArray's dim, to get every model with every set of values."
+            )
         axes = {str(dim): Labels(size, labels_of(value, dim)) for dim, size in value.sizes.items()}
         return Named(value.values, axes)
     if np.ndim(value) == 0 and np.asarray(value).dtype != object:
@@ -251,6 +288,8 @@ def broadcast(operands: Sequence[Any]) -> tuple[Dims, Sequence[Any], list[Any]]:
 def _by_ufunc(ufunc: np.ufunc, *operands: Any) -> Named:
     if ufunc is np.multiply:
         return as_named(operands[0]) * operands[1]
+    if (ufunc is np.equal or ufunc is np.not_equal) and any(map(_is_text, operands)):
+        operands = tuple(map(_by_name, operands))
     axes, arrays, raws = broadcast(operands)
     values = ufunc(*raws)
     if values.dtype == bool:

@@ -54,9 +54,11 @@ class Labelled:
             return type(self)(self.raw, axes)
         return type(self)(self.raw, axes, Origin((self,), renames={v: k for k, v in names.items()}))
 
-    def transpose(self, *dims: str) -> Self:
+    def transpose(self, *dims: Any) -> Self:
         """The same array with these dims last, in this order."""
-        dims = chosen_dims(dims or self.dims[::-1], self.axes)
+        rest = [dim for dim in self.dims if dim not in dims]
+        given = [each for dim in dims for each in (rest if dim is ... else [dim])]
+        dims = chosen_dims(given or self.dims[::-1], self.axes)
         order = (*(dim for dim in self.axes if dim not in dims), *dims)
         return type(self)(self.laid_out(order), {dim: self.axes[dim] for dim in order}).made_from(
             self

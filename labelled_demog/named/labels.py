@@ -40,7 +40,7 @@ class Labels:
 
     @cached_property
     def values(self) -> Array:
-        return np.asarray(self.index) if self.names is None else self.names
+        return np.asarray(self.index)
 
     def matches(self, other: "Labels") -> bool:
         if self.index is None or other.index is None:
@@ -70,6 +70,8 @@ class Labels:
         index = self.required(dim)
         if isinstance(wanted, slice):
             ends = [end for end in (wanted.start, wanted.stop) if end is not None]
+            if ends and self.are_names(ends):
+                raise ValueError(f"In a collection, select {dim} by a list of names, not a slice.")
             if index.dtype.kind not in "iuf" or any(isinstance(end, str) for end in ends):
                 self.positions(ends, dim)
             return np.arange(self.size)[index.slice_indexer(wanted.start, wanted.stop, wanted.step)]

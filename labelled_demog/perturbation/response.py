@@ -84,7 +84,7 @@ class Response:
 
     @property
     def needs_only_total(self) -> bool:
-        return set(self.trait.needs or ()) == set(TOTAL)
+        return set(self.trait.needs or ()) == set(TOTAL) or self.frame.parts == ["unsplit"]
 
     @property
     def of_one_individual(self) -> bool:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 
 import labelled_demog as ld
@@ -246,3 +247,11 @@ def test_summary_in_years():
     )
     close(years.net_reproductive_rate, steps.net_reproductive_rate)
     assert years.life_expectancy.units == "years"
+
+
+def test_the_shape_of_survival_where_few_or_none_survive_a_step():
+    births = np.random.default_rng(0).random((50, 3, 3))
+    fertility = xr.DataArray(births, dims=("draw", "birth_stage", "from_stage"))
+    none, few = (ld.model(survival * np.eye(3), fertility) for survival in (0, 1e-13))
+    assert ld.summary(none, "survival_shape").survival_shape.isnull().all()
+    close(ld.summary(few, "survival_shape").survival_shape, 0)

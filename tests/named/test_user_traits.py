@@ -212,3 +212,94 @@ def test_selecting_by_another_dim_of_the_same_array_takes_the_diagonal():
     model = random_model(1)
     close(stasis(model), np.diag(model.transition))
     close(ld.sensitivity(model, stasis), np.einsum("ij,ik->ijk", np.eye(3), np.eye(3)))
+
+
+def named(*stages):
+    return ld.model([[0.2, 0], [0.4, 0.7]], [[0, 1.5], [0, 0]], stages=list(stages))
+
+
+@pytest.mark.parametrize(
+    "is_second",
+    [
+        lambda stage: stage == 2,
+        lambda stage: stage != 1,
+        lambda stage: 2 * stage > 3,
+        lambda stage: stage == "adult",
+    ],
+)
+def test_a_collections_stages_equal_their_positions_and_their_names(is_second):
+    @ld.trait
+    def adult_life(life):
+        left = life.future(1)
+        return left.where(is_second(left["stage"]), 0).sum()
+
+    close(adult_life(ld.collect([named("young", "adult"), named("seed", "adult")])), 1 / 0.3)
+
+
+def test_stages_of_one_name_are_not_the_same_stage():
+    @ld.trait
+    def stasis(life):
+        moves = life.transition
+        return moves.where(moves["to_stage"] == moves["from_stage"], 0).sum()
+
+    collection = ld.collect([named("a", "b")])
+    collection["stages_2"]["from_stage_label"].values[:] = "a"
+    close(stasis(collection), 0.9)
+
+
+def test_a_model_that_lacks_the_stages_of_a_start_or_a_reward_gets_nan():
+    collection = ld.collect([named("seed", "adult"), named("young", "adult")])
+    seeds_only = xr.DataArray([1, 0, 0], {"stage": ["seed", "young", "adult"]})
+    for start in ({"seed": 1}, seeds_only):
+        steps = ld.trait(lambda life, start: life.occupancy(start).sum())(collection, start=start)
+        close(steps, [1.25 + 0.5 / 0.3, np.nan])
+    time_in = ld.trait(lambda life, reward: life.future(reward).sel(stage=1).sum())
+    close(time_in(collection, reward={"seed": 1}), [1.25, np.nan])
+    close(time_in(collection, reward={"seed": 1, "young": 2}), [1.25, 2.5])
+
+
+def test_a_start_selected_at_one_age_starts_there():
+    model = random_model(1, "open")
+    start = xr.DataArray([1, 0, 0], {"stage": ["a", "b", "c"], "age": 2}, "stage")
+    steps = ld.trait(lambda life: life.occupancy(start).sum())(model)
+    close(steps, ld.life_expectancy(model).sel(age=2, from_stage="a"))
+
+
+def test_values_along_the_models_own_dim_are_refused():
+    sites = ld.combine({"a": named("young", "adult"), "b": named("young", "adult")})
+    mass = xr.DataArray(np.ones((2, 2)), {"population": ["a", "b"], "stage": ["young", "adult"]})
+    with pytest.raises(ValueError, match="own dim 'population'"):
+        ld.trait(lambda life: ld.dot(life["stable_structure"], mass, dim=...))(sites)
+
+
+def test_a_trait_of_a_total_alone_responds_to_the_matrix():
+    total = ld.model(projection=[[0.2, 2], [0.4, 0.6]])
+    found = ld.sensitivity(total, ld.trait(lambda life: life.unsplit.sum()), to="matrix")
+    assert found.dims == ("to_stage", "from_stage")
+    close(found, 1)
+
+
+@pytest.mark.parametrize(
+    "operation",
+    [
+        lambda x: x.where(x > x.mean()).max(skipna=True),
+        lambda x: x.where(x > x.mean()).min(skipna=True),
+        lambda x: x.where(x > x.mean()).mean(skipna=True),
+        lambda x: x.where(x > x.mean()).cumsum(skipna=True),
+        lambda x: x.transpose(..., "age"),
+        lambda x: x.sel(stage=xr.DataArray(["c", "a"], dims="stage")),
+    ],
+)
+def test_more_operations_agree_with_xarray_and_with_differences(operation):
+    model = random_model(1, "open")
+    own = ld.trait(lambda life: operation(life["stable_structure"]))
+    close(own(model), operation(ld.stable_structure(model)))
+    up, down = (own(model.assign(fertility=model.fertility * k)) for k in (1 + 1e-6, 1 - 1e-6))
+    found = ld.sensitivity(model, own, "fertility")
+    rates = found.dims[own(model).ndim :]
+    close((found * model.fertility.values).sum(rates), (up - down) / 2e-6, 1e-5, 1e-9)
+
+
+def test_a_public_function_within_a_trait_points_to_the_name():
+    with pytest.raises(TypeError, match="ask for a quantity by name"):
+        ld.trait(lambda life: ld.life_expectancy(life))(random_model(1))
