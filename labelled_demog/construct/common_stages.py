@@ -11,7 +11,7 @@ from ..core.collection import STAGE_LABEL, metadata, nodes_of
 from ..core.combine import square, standardised
 from ..core.members import joined_models, with_shared_settings
 from ..core.messages import listed, shown
-from ..core.pieces import STAGE_CLASS, group_dim, without_empty_parts
+from ..core.pieces import STAGE_CLASS, group_dim, with_stage_numbers, without_empty_parts
 from ..core.schema import parts_of
 from ..transform.reshape import flatten
 from .collapse import frame_to_merge, merged, stages_by_label
@@ -33,7 +33,7 @@ def standardise(
     durations. A stage that a model lacks has zero rates and elasticities. Ages are merged too.
     A model without a stable structure, as when λ is 0, gets NaN.
 
-    By default a stage is, by the first of these that fits:
+    By default a stage, at each age, is, by the first of these that fits:
 
     - ``"propagule"``, if a database classes it so;
     - ``"reproductive"``, if its fertility is positive or unknown;
@@ -46,7 +46,8 @@ def standardise(
     collection : DataTree
     rule : dict or function, optional
         The authors' stage names, or stage numbers, under each common stage. Or a function that
-        takes models along ``population`` and returns the common stage of each ``from_stage``.
+        takes models along ``population`` and returns the common stage of each ``from_stage``,
+        or of each ``age`` and stage. The ages of a Leslie model count as its stages.
     stages : list, optional
         The common stages in order. By default they come as the rule first names them.
 
@@ -67,19 +68,20 @@ def standardise(
     ['small', 'large']
     """
     table = metadata(collection)
-    if any("age" in node.dims for node in nodes_of(collection).values()):
-        collection = flatten(collection)
     nodes = [standardised(node) for node in nodes_of(collection).values()]
     if (dim := group_dim(nodes[0])) is not None:
         raise ValueError(
             f"Groups differ in their {dim}, so they do not fit one Dataset. Standardise "
             "mean_model(groups), or the collection from which they were made."
         )
-    if rule is None:
-        rule, stages = _life_stage, stages or _LIFE_STAGES
-    elif isinstance(rule, Mapping):
+    if isinstance(rule, Mapping):
         stages = stages or list(rule)
         rule = _by_name(rule)
+    if any("age" in node.dims for node in nodes):
+        rule = rule and _for_flattened(rule, nodes)
+        nodes = [standardised(node) for node in nodes_of(flatten(collection)).values()]
+    if rule is None:
+        rule, stages = _life_stage, stages or _LIFE_STAGES
     classes = [_applied(rule, node) for node in nodes]
     named = pd.Index(np.concatenate([each.values.ravel() for each in classes])).unique()
     common = named if stages is None else pd.Index(stages)
@@ -90,18 +92,33 @@ def standardise(
     return with_shared_settings(without_empty_parts(joined))
 
 
+def _for_flattened(rule: Rule, nodes: Sequence[xr.Dataset]) -> Rule:
+    """What a rule says of models with ages, for their pairs of age and stage."""
+    said: dict[Any, Any] = {}
+    for node in nodes:
+        if "age" in node.dims and node.sizes["from_stage"] == 1:  # its ages are its stages
+            node = with_stage_numbers(flatten(node))
+            node = node.assign_coords(age=node["flat_age"].variable)
+        classes = _applied(rule, node).transpose("population", ..., "from_stage").values
+        said |= dict(zip(node["population"].values, classes.reshape(len(classes), -1), strict=True))
+    return lambda flat: xr.DataArray(
+        np.array([said[label] for label in flat["population"].values], object),
+        dims=("population", "from_stage"),
+    )
+
+
 def _applied(rule: Rule, node: xr.Dataset) -> xr.DataArray:
-    classes = rule(node)
-    if not isinstance(classes, xr.DataArray) or set(classes.dims) | {"population"} != {
-        "population",
-        "from_stage",
-    }:
+    classes, names = rule(node), node[STAGE_LABEL]
+    names = names.broadcast_like(node["age"]) if "age" in node.dims else names
+    if not isinstance(classes, xr.DataArray) or not (
+        {"age", "from_stage"} & {*classes.dims} and {*classes.dims} <= {*names.dims}
+    ):
         raise ValueError(
-            "The rule must return a DataArray along from_stage, and population if need be, as "
-            'xr.where(models.fertility.sum("birth_stage") > 0, "adult", "young") does.'
+            "The rule must return a DataArray along from_stage, and population or age if need be, "
+            'as xr.where(models.fertility.sum("birth_stage") > 0, "adult", "young") does.'
         )
-    classes = classes.reset_coords(drop=True).broadcast_like(node[STAGE_LABEL])
-    if len(missing := pd.unique(node[STAGE_LABEL].values[classes.isnull().values])):
+    classes = classes.reset_coords(drop=True).broadcast_like(names).transpose(*names.dims)
+    if len(missing := pd.unique(names.values[classes.isnull().values])):
         raise ValueError(f"The rule gives no common stage for {listed(missing)}. All need one.")
     return classes
 

@@ -47,6 +47,7 @@ def euler_lotka(table: xr.Dataset, *, breeding: Literal["pulse", "flow"]) -> xr.
     width = widths(table["age"])
     start, alive = width.cumsum() - width, table["survivorship"]
     if "fertility" in table:
+        alive = alive / alive.isel(age=0, drop=True)  # the first row may have been sliced off
         net, times = alive * table["fertility"], start + even_step(table)
     elif (births := births_of(table, table.get("fecundity"))) is None:
         raise ValueError("The table has no births. Give life_table() fecundity= or fertility=.")

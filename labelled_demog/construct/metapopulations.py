@@ -19,6 +19,7 @@ from ..core.schema import (
     parts_of,
     positions,
     require_batch_dim,
+    require_not_selected,
 )
 from ..named import dot
 from ..transform.patches import IN_PATCH, joined_labels
@@ -99,6 +100,8 @@ def _shared(model: xr.Dataset, name: str, dim: str) -> xr.Variable:
 
 def _moves(dispersal: Any, places: pd.Index, stages: pd.Index) -> xr.DataArray:
     """The chances by ``stage, to_patch, from_patch``, with the patches in order and unlabelled."""
+    if isinstance(dispersal, xr.DataArray):
+        require_not_selected(dispersal, "dispersal", ("stage", "age"))
     if isinstance(dispersal, xr.DataArray) and "stage" in dispersal.dims:
         labels = dispersal.indexes.get("stage", stages)
         dispersal = dict(zip(labels, dispersal.transpose("stage", ...), strict=True))

@@ -28,7 +28,7 @@ def group(collection: xr.DataTree, by: str | Sequence[str], dim: str | None = No
     collection : DataTree
     by : str or list of str
         The metadata columns that define the groups. Models are also kept apart by their stage
-        names and their time step.
+        names, their ages and ``last_age``, and their time step.
     dim : str, optional
         The column that labels and orders the models of a group, such as their year. Without it
         they lie along ``member``, under their ``population`` labels and in their present order.

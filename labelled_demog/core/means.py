@@ -124,7 +124,7 @@ def _mean_parts(model: xr.Dataset, dim: str, groups: Any) -> xr.Dataset:
 
 
 def grouping(collection: xr.DataTree, keys: Sequence[Hashable]) -> tuple[pd.DataFrame, pd.Series]:
-    """The metadata, and each population's group. Other stages or time steps make another group."""
+    """The metadata, and each population's group. Other stages, ages or steps make another."""
     table = metadata(collection).to_dataframe()
     for key in keys:
         require_choice("by", key, table.columns)

@@ -95,6 +95,17 @@ def require_entries(labelled: xr.Dataset | xr.DataArray, dim: Hashable) -> None:
         )
 
 
+def require_not_selected(array: xr.DataArray, name: str, dims: Collection[Hashable]) -> None:
+    """Refuse an argument taken from one label, which may be meant for that label or for all."""
+    for dim in dims:
+        if dim in array.coords and not array[dim].ndim:
+            label = shown(array[dim].item())
+            raise ValueError(
+                f"{name} was selected at {dim} {label}. To have it act only there, keep the dim, "
+                f"as sel({dim}=[{label}]) does; to have it act everywhere, drop_vars({dim!r})."
+            )
+
+
 def is_lazy(variable: xr.Variable) -> bool:
     # Asking for chunks alone takes longer than most sums on a small matrix.
     return not isinstance(variable.data, np.ndarray) and variable.chunks is not None

@@ -42,6 +42,19 @@ def _at_mean_rates(life: Life, shares: Named) -> Life:
     return life.with_parts(parts)
 
 
+def _mean_where_known(level: Named, shares: Named) -> Named:
+    """Switching is unknown where nobody survives, and then the other environments decide."""
+    known = dot(~np.isnan(level), shares, dim=ACROSS)
+    return dot(level.fillna(0.0), shares, dim=ACROSS) / known.where(known > 0, 1.0)
+
+
+def _with_survivors(life: Life, shares: Named) -> Life:
+    """Where an environment lets nobody survive a stage, its survivors would move as on average."""
+    step = life.survival.step
+    filled = step.where(step.sum("to_stage") != 0, dot(step, shares, dim=ACROSS))
+    return life.with_parts({**life.parts, "transition": filled})
+
+
 @over_collections
 def stochastic_sensitivity(
     model: xr.Dataset,
@@ -98,7 +111,8 @@ def stochastic_elasticity(
     ----------
     change : {"both", "mean", "spread"}
         What grows in proportion: the rate's mean ā alone, its deviations aₜ − ā alone, or both,
-        which gives their sum (Tuljapurkar, Horvitz and Pascarella 2003).
+        which gives their sum (Tuljapurkar, Horvitz and Pascarella 2003). For survival, each
+        environment keeps its own switching, or takes the mean where it has no survivors.
 
     Examples
     --------
@@ -108,7 +122,7 @@ def stochastic_elasticity(
     """
     require_choice("change", change, ("both", "mean", "spread"))
     frame, plan = planned(model, dim, seed, probabilities, steps, replicates)
-    target = rate(frame, to, relative=True)
+    target, by_amounts = (rate(frame, to, relative) for relative in (True, False))
 
     def formula(life: Life) -> Named:
         slopes = Slopes(life, log_growth(plan), target.parts)
@@ -118,7 +132,14 @@ def stochastic_elasticity(
 
         if change == "both":
             return in_proportion_to(life)
-        to_mean = in_proportion_to(_at_mean_rates(life, shares_of(plan.environments, life)))
+        shares = shares_of(plan.environments, life)
+        if target.level is None:
+            to_mean = in_proportion_to(_at_mean_rates(life, shares))
+        else:
+            # Survival and switching multiply, so each has its mean while the other stays as it is.
+            rates = _with_survivors(life, shares) if to == "survival" else life
+            mean = _mean_where_known(target.level(life), shares)
+            to_mean = slopes.completed(by_amounts.contract(rates, slopes) * mean).sum(ACROSS)
         return to_mean if change == "mean" else in_proportion_to(life) - to_mean
 
     what = target.name if change == "both" else f"the {change} of {target.name}"

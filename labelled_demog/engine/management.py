@@ -1,6 +1,7 @@
 """What is done to a population after each step: harvest, removal, addition and a ceiling."""
 
 from collections.abc import Hashable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ..core.axes import Axis
-from ..core.messages import listed
-from ..core.schema import STAGE_DIMS, labels_of
+from ..core.messages import listed, shown
+from ..core.schema import STAGE_DIMS, in_one_order, labels_of, require_not_selected
 from ..kernels.sampling import binomial, chosen
 from ..named import Named, where
 from ..named.block import Block
@@ -37,19 +38,70 @@ def read_management(
     for name, values in options.items():
         if values is None:
             continue
-        array = _labelled(frame, values, name, across)
-        _require_sense(array, name, whole)
-        axes = [axis for axis in (frame.age, frame.stage) if _names(array, axis)]
-        if "time" in array.dims and across != "time":
-            axes.insert(0, _schedule(array, name, steps))
-        if across in array.dims:
-            axes.insert(0, Axis(str(across), frame.model[across].to_index()))
-        given = frame.aligned(array, name, axes)
-        if name == "ceiling":  # what it leaves out has no limit
-            named = frame.aligned(xr.ones_like(array), name, axes).array > 0
-            given = Input(given.array.where(named, np.inf), given.core_dims)
-        scalars = [key for key, coord in given.array.coords.items() if not coord.ndim]
-        frame.given[name] = Input(given.array.drop_vars(scalars), given.core_dims)
+        is_nested = isinstance(values, Mapping) and any(
+            isinstance(x, xr.DataArray) for x in values.values()
+        )
+        arrays = (
+            {key: _at_key(frame, key, x, name) for key, x in values.items()}
+            if is_nested
+            else {name: _labelled(frame, values, name, across)}
+        )
+        for array in arrays.values():
+            _require_sense(array, name, whole)
+        entries = {key: _complete(frame, x, name, steps, across) for key, x in arrays.items()}
+        frame.given[name] = _joined(frame, entries, name)
+
+
+def _complete(
+    frame: Frame, array: xr.DataArray, name: str, steps: int | None, across: Hashable
+) -> Input:
+    """With all the labels of each dim that it has."""
+    require_not_selected(array, name, [across, *(() if steps is None else ("time",))])
+    axes = [axis for axis in (frame.age, frame.stage) if _names(array, axis)]
+    if "time" in array.dims and across != "time":
+        axes.insert(0, _schedule(array, name, steps))
+    if across in array.dims:
+        axes.insert(0, Axis(str(across), frame.model[across].to_index()))
+    given = frame.aligned(array, name, axes)
+    values = given.array
+    if name == "ceiling":  # what it leaves out has no limit
+        values = values.where(frame.aligned(xr.ones_like(array), name, axes).array > 0, np.inf)
+    scalars = [key for key, coord in values.coords.items() if not coord.ndim]
+    return Input(values.drop_vars(scalars), given.core_dims)
+
+
+def _at_key(frame: Frame, key: Any, values: Any, name: str) -> xr.DataArray:
+    """One entry of a dict, whose key means what it does beside plain numbers."""
+    place = amounts({key: 1.0}, name, frame.stages, frame.ages)
+    array = values if isinstance(values, xr.DataArray) else xr.DataArray(float(values))
+    if twice := [dim for dim in array.dims if dim in (*place.dims, *STAGE_DIMS)]:
+        raise ValueError(
+            f"{name}[{shown(key)}] has the dim {listed(twice)}, which its key already chooses. "
+            "Select from it, or give the DataArray without the dict."
+        )
+    return array.drop_vars([*place.dims, *STAGE_DIMS], errors="ignore") * place
+
+
+def _joined(frame: Frame, entries: Mapping[Any, Input], name: str) -> Input:
+    """The entries of a dict as one argument, in which each acts as it would alone."""
+    dims = {dim: None for given in entries.values() for dim in given.core_dims}
+    core = tuple(sorted(dims, key=lambda dim: [dim == "stage", dim == "age", dim == "time"]))
+    arrays = {}
+    for key, given in entries.items():
+        array = given.array
+        if "age" in core and "age" not in given.core_dims:
+            if name in ("remove", "ceiling"):
+                raise ValueError(
+                    f"{name}[{shown(key)}] is for all ages together, but other entries are by age. "
+                    "Give ages to all of them, or to none."
+                )
+            if name == "add":
+                array = array.expand_dims(age=frame.model["age"].values.min(keepdims=True))
+                array = array.reindex(age=frame.ages, fill_value=0.0)
+        arrays[f"{name}[{shown(key)}]"] = array
+    together: Any = np.minimum if name == "ceiling" else np.add
+    whole = reduce(together, in_one_order(arrays, ()).values())
+    return Input(whole.transpose(..., *core), core)
 
 
 def _names(array: xr.DataArray, axis: Axis) -> bool:
@@ -57,10 +109,7 @@ def _names(array: xr.DataArray, axis: Axis) -> bool:
 
 
 def _labelled(frame: Frame, values: Any, name: str, across: Hashable) -> xr.DataArray:
-    if isinstance(values, Mapping) and any(isinstance(x, xr.DataArray) for x in values.values()):
-        by_stage = xr.Dataset(values).to_dataarray("stage")
-        values = by_stage.fillna(np.inf if name == "ceiling" else 0)
-    elif isinstance(values, pd.Series | pd.DataFrame) and values.index.name in (
+    if isinstance(values, pd.Series | pd.DataFrame) and values.index.name in (
         "time",
         across or "time",
     ):
@@ -69,6 +118,8 @@ def _labelled(frame: Frame, values: Any, name: str, across: Hashable) -> xr.Data
         values = xr.DataArray(float(values))
     if not isinstance(values, xr.DataArray) or {"stage", *STAGE_DIMS} & set(values.dims):
         return amounts(values, name, frame.stages, frame.ages)
+    if "stage" not in values.coords:
+        require_not_selected(values, name, STAGE_DIMS)
     if name == "add" and len(frame.stages) > 1 and "stage" not in values.coords:
         example = f"{{{listed(frame.stages[:1])}: 10}}"
         raise ValueError(f"add must say which stage the individuals join, as in {example}.")

@@ -13,7 +13,7 @@ from ..core.schema import PARTS
 from ..engine.frame import Frame
 from ..engine.life import Life
 from ..engine.trait import Trait
-from ..named import Labels, Named, stack
+from ..named import Labels, Named, shares, stack
 from ..named.operations import counting, plain_product
 from ..transform.parts import survival_and_switching
 from .response import RATE_NAMES, Slopes
@@ -24,12 +24,16 @@ _SIDES = pd.Index(["transition", "fertility"])
 
 @dataclass(frozen=True)
 class Rate:
-    """How to turn the slopes to some ``parts`` into a derivative along ``axes``."""
+    """How to turn the slopes to some ``parts`` into a derivative along ``axes``.
+
+    ``level`` is the rate's own value, unless it is an entry of a part.
+    """
 
     name: str
     axes: Sequence[Axis]
     parts: Sequence[str]
     contract: Callable[[Life, Slopes], Named]
+    level: Callable[[Life], Named] | None = None
 
     def derivative(self, life: Life, trait: Trait, relative: bool) -> Named:
         slopes = Slopes(life, trait, self.parts)
@@ -72,7 +76,10 @@ def _survival(frame: Frame, relative: bool) -> Rate:
         change = life.part("transition") if relative else survival_and_switching(life)[1]
         return slopes.along("transition", change, dim=["to_stage"])
 
-    return Rate("survival", (frame.age, frame.from_stage), ["transition"], contract)
+    def level(life: Life) -> Named:
+        return life.survival.step.sum("to_stage")
+
+    return Rate("survival", (frame.age, frame.from_stage), ["transition"], contract, level)
 
 
 def _switching(frame: Frame, switching: Switching, relative: bool) -> Rate:
@@ -87,7 +94,11 @@ def _switching(frame: Frame, switching: Switching, relative: bool) -> Rate:
         moves = life.part("transition").isel(from_stage=source)
         return per_survivor * (moves.isel(to_stage=unit) if relative else moves.sum("to_stage"))
 
-    return Rate(f"switching out of {switching.from_stage}", (frame.age,), ["transition"], contract)
+    def level(life: Life) -> Named:
+        return shares(life.survival.step.isel(from_stage=source), "to_stage").isel(to_stage=unit)
+
+    name = f"switching out of {switching.from_stage}"
+    return Rate(name, (frame.age,), ["transition"], contract, level)
 
 
 def require_supported(frame: Frame, name: str, argument: str = "to") -> None:

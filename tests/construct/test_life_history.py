@@ -146,3 +146,10 @@ def test_fitting_counts_maximises_their_likelihood():
 def test_impossible_life_histories(change, message):
     with pytest.raises(ValueError, match=message):
         LifeHistory(**{"hazard": 0.1, "fecundity": 1, "max_age": 10} | change).euler_lotka()
+
+
+def test_euler_lotka_follows_a_leslie_table_from_its_first_row():
+    rates = {"survival": [0.5, 0.6, 0.7, 0.3], "fertility": [0, 0.8, 1.7, 1]}
+    later = ld.construct.life_table(**rates, last_age="open").sel(age=slice(1, None))
+    leslie = ld.model(rates["survival"][1:], rates["fertility"][1:], last_age="open")
+    close(ld.construct.euler_lotka(later, breeding="pulse").growth_rate, ld.growth_rate(leslie))

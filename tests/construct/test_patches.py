@@ -77,3 +77,9 @@ def test_labels_batches_and_totals():
 def test_bad_dispersal_is_named(dispersal, message):
     with pytest.raises(ValueError, match=message):
         patches(SITES, "site", dispersal)
+
+
+def test_dispersal_selected_at_one_stage_must_say_where_it_acts():
+    moves = xr.DataArray(np.eye(2), {"stage": "a"}, ("to_patch", "from_patch"))
+    with pytest.raises(ValueError, match="selected at stage 'a'"):
+        patches(ld.combine([random_model(1), random_model(2)], "site"), "site", moves)

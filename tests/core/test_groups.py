@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import labelled_demog as ld
-from tests.models import close, random_model
+from tests.models import close, random_model, two_stage
 
 RUNS = {"seed": 1, "steps": 20, "replicates": 4}
 SITES = {"fen": (3, [2003, 2001, 2002]), "bog": (3, [2002, 2003, 2004]), "heath": (2, [2003, 2002])}
@@ -153,3 +153,19 @@ def test_the_display_describes_models_collections_and_results(db, groups):
     assert "Ages: 4" in repr(random_model(1, "open").demog)
     assert "lazy" in repr(model.chunk().demog)
     assert "not a collection" in repr(xr.DataTree().demog)
+
+
+def test_a_rule_sees_the_stages_and_ages_of_a_model_with_ages():
+    aged = two_stage().expand_dims(age=range(4)).assign_coords(last_age="open")
+    leslie = ld.model([0.5, 0.6, 0.3], [0, 0.8, 1.7], last_age="open")
+    w = [ld.stable_structure(model).values for model in (aged, leslie)]
+
+    def small(rule, *models):
+        common = ld.construct.standardise(ld.collect(models), rule)
+        return ld.stable_structure(common).sel(stage="small")
+
+    close(small({"small": "young", "large": "adult"}, aged), w[0][:, 0].sum())
+    by_stage = small(lambda m: xr.where(m.from_stage <= 1, "small", "large"), aged, leslie)
+    close(by_stage, [w[0][:, 0].sum(), w[1][0, 0]])
+    by_age = small(lambda m: xr.where(m.age <= 1, "small", "large"), aged, leslie)
+    close(by_age, [each[:2].sum() for each in w])

@@ -205,3 +205,43 @@ def test_those_removed_and_those_left_make_up_the_unmanaged_step(seed, share, qu
     step = ld.project(model, START, 1, harvest=share, remove=quota).sel(time=1)
     close(step.abundance + step.removed, ld.project(model, START, 1).abundance.sel(time=1))
     assert (step.abundance >= 0).all()
+
+
+LASTING = ld.model(np.eye(2), np.zeros((2, 2)), stages=["a", "b"])
+RELEASES = xr.DataArray([10, 10], {"time": [1, 3]})
+
+
+@pytest.mark.parametrize(
+    ("name", "number"), [("add", 1), ("harvest", 0.1), ("remove", 2), ("ceiling", 30)]
+)
+def test_each_entry_of_a_dict_acts_as_it_would_alone(name, number):
+    schedule = xr.DataArray([number, number], {"time": [2, 3]})
+    entries = {"a": schedule, "b": number}
+    both = ld.project(LASTING, [50, 50], 4, **{name: entries}).abundance
+    for stage, entry in entries.items():
+        alone = ld.project(LASTING, [50, 50], 4, **{name: {stage: entry}}).abundance
+        close(both.sel(stage=stage), alone.sel(stage=stage))
+
+
+def test_an_entry_without_ages_adds_newborns_beside_one_with_ages():
+    model = LASTING.expand_dims(age=range(4)).assign_coords(last_age="open")
+    older = xr.DataArray([5, 5], {"age": [1, 2]})
+    after = ld.project(model, {"a": 0}, 1, add={"a": older, "b": 1}).abundance.sel(time=1)
+    close(after, [[0, 1], [5, 0], [5, 0], [0, 0]])
+    with pytest.raises(ValueError, match="for all ages together"):
+        ld.project(model, {"a": 1}, 1, remove={"a": older, "b": 1})
+
+
+@pytest.mark.parametrize("age", [0, 1])
+def test_the_keys_of_a_leslie_model_are_ages_whatever_their_values(age):
+    leslie = ld.model([0.5, 0.6, 0.3], [0, 0.8, 1.7], last_age="open")
+    plain, timed = (
+        ld.project(leslie, [1, 1, 1], 1, harvest={age: share}).abundance
+        for share in (0.5, xr.DataArray([0.5], {"time": [1]}))
+    )
+    close(timed, plain)
+
+
+def test_a_schedule_selected_at_one_time_must_say_when_it_acts():
+    with pytest.raises(ValueError, match=r"sel\(time=\[3\]\)"):
+        ld.project(LASTING, [0, 0], 4, add={"a": RELEASES.sel(time=3)})

@@ -41,8 +41,9 @@ def test_derivatives_on_a_cycle_agree_with_its_exact_growth(kind, part):
 
 def test_the_mean_is_weighted_by_the_long_run_shares():
     models = years(1, 2)
-    mean = models.transition.weighted(xr.DataArray([3, 1], dims="year")).mean("year")
-    moved = models.assign(transition=models.transition + NUDGE * mean)
+    survival = models.transition.sum("to_stage")
+    mean = survival.weighted(xr.DataArray([3, 1], dims="year")).mean("year")
+    moved = models.assign(transition=models.transition * (1 + NUDGE * mean / survival))
     found = ld.stochastic_elasticity(models, "year", "survival", change="mean", **STICKY)
     close(found.sum(), log_growth(moved, STICKY).diff("h")[0] / 2e-6, 2e-3)
 
