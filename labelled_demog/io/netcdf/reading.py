@@ -14,6 +14,7 @@ from ...core.collection import ENTRY_LABEL
 from ...core.schema import MODEL_DIMS
 from ..atomic import PathLike
 from . import header
+from .cache import READING_BYTES, cache_of
 from .encoding import decoded, original_names
 from .migration import migrated, needs_migration
 from .seal import is_intact
@@ -44,7 +45,10 @@ def load(path: PathLike, *, chunks: Chunks | None = None) -> Any:
     if chunks is None or file.stat().st_size <= _MOST_BYTES_CHECKED_LAZILY:
         require_intact(path)
     with ExitStack() as stack:
-        with _reading(path, "is not a netCDF file, or is damaged", _OTHER_READERS):
+        with (
+            cache_of(READING_BYTES),
+            _reading(path, "is not a netCDF file, or is damaged", _OTHER_READERS),
+        ):
             groups = xr.open_groups(
                 file, engine="netcdf4", decode_times=False, decode_timedelta=False
             )

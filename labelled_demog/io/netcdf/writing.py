@@ -12,12 +12,12 @@ from ..._version import __version__
 from ...core.messages import listed
 from ..atomic import PathLike, written_aside
 from . import header
+from .cache import WRITING_BYTES, cache_of
 from .encoding import encoded
 from .names import stand_ins
 from .seal import seal
 
 _UNNAMED = "values"
-_CACHE_BYTES = 2**21
 
 Saved = xr.Dataset | xr.DataArray | xr.DataTree
 
@@ -66,7 +66,7 @@ def write_netcdf(data: Saved, path: PathLike, facts: Mapping[str, str], command:
     groups["/"].attrs |= {header.FORMAT: header.FORMAT_VERSION, header.LIBRARY: __version__, **kind}
     whole = xr.DataTree.from_dict(groups) if len(groups) > 1 else groups["/"]
     with written_aside(path) as aside:
-        with _small_cache(), _cause_of_failure(aside):
+        with cache_of(WRITING_BYTES), _cause_of_failure(aside):
             whole.to_netcdf(aside, engine="netcdf4")
         seal(aside)
 
@@ -94,19 +94,6 @@ def _groups(data: Saved) -> tuple[dict[str, xr.Dataset], dict[str, str]]:
 
 
 @contextmanager
-def _small_cache() -> Iterator[None]:
-    """netCDF keeps up to 64 MB of each variable, which adds up to gigabytes for a summary."""
-    import netCDF4
-
-    before = netCDF4.get_chunk_cache()
-    netCDF4.set_chunk_cache(_CACHE_BYTES)
-    try:
-        yield
-    finally:
-        netCDF4.set_chunk_cache(*before)
-
-
-@contextmanager
 def _cause_of_failure(file: Path) -> Iterator[None]:
     """netCDF calls a full disk "HDF error" or "Permission denied". Writing more gets the truth."""
     try:
@@ -116,7 +103,7 @@ def _cause_of_failure(file: Path) -> Iterator[None]:
         if not is_vague:
             raise
         with file.open("ab") as end:
-            end.write(bytes(2 * _CACHE_BYTES))
+            end.write(bytes(2 * WRITING_BYTES))
         if isinstance(error, OSError):
             raise
         raise OSError(errno.EIO, str(error)) from error
