@@ -70,7 +70,7 @@ def jobs(checkout: Path) -> Iterator[Result]:
     )
     draws = ld.resample(ld.datasets.load("teasel"), 30_000, seed=1, sample_size=100)
     yield compared(
-        "`summary` of 30,000 resampled teasel models", lambda ld: ld.summary(draws), 1 / 2
+        "`summary` of 30,000 resampled teasel models", lambda ld: ld.summary(draws), 1 / 2, rounds=9
     )
 
 
@@ -97,10 +97,12 @@ def formulas(checkout: Path) -> Iterator[Result]:
 def database_jobs(checkout: Path, path: Path) -> Iterator[Result]:
     old = _released(checkout)
     plants = {package: package.read_compadre(path) for package in (ld, old)}
+    # Where a size creeps towards its extreme, rounding decides which step last gains on it.
+    times_of_extremes = ["max_amplification_time", "max_attenuation_time"]
     yield _compared(
         checkout,
         "`transients` of all COMPADRE",
-        lambda ld: ld.transients(plants[ld]),
+        lambda ld: ld.transients(plants[ld]).drop_vars(times_of_extremes),
         1 / 4,
         rounds=2,
     )

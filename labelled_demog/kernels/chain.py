@@ -24,7 +24,6 @@ from .products import (
     as_rows,
     from_rows,
     matmul,
-    plain_matmul,
     row_sums,
     row_times,
     times_column,
@@ -66,7 +65,7 @@ class Chain:
 
     def _product(self, *operands: Array) -> Callable[[Array, Array], Array]:
         ordinary = self.ages > 1 and all(map(all_finite, (self.step, *operands)))
-        return plain_matmul if ordinary else matmul
+        return np.matmul if ordinary else matmul
 
     def _rows(self, vectors: Array) -> Array:
         """Vectors as ``[age, member, row, stage]``, so that each age is contiguous."""

@@ -13,6 +13,7 @@ from . import Array
 _LARGEST_TINY, _FEWEST_MEMBERS = 36, 40
 _MOST_ROWS_SIDE_BY_SIDE = 2
 _FEW_TERMS = 2**14
+_LARGEST_SHORT_AXIS = 12
 
 
 def all_finite(values: Array) -> bool:
@@ -46,7 +47,7 @@ def times(a: Array, b: Array) -> Array:
 
 def matmul(a: Array, b: Array) -> Array:
     """Matrix product over the last two axes."""
-    product = plain_matmul(a, b)
+    product = _plain_matmul(a, b)
     if all_finite(product):
         return product
     spoiled = ~np.isfinite(total(product))
@@ -56,7 +57,7 @@ def matmul(a: Array, b: Array) -> Array:
     return product
 
 
-def plain_matmul(a: Array, b: Array) -> Array:
+def _plain_matmul(a: Array, b: Array) -> Array:
     """``a @ b``, by the quickest route for its shapes."""
     if len(a) < _FEWEST_MEMBERS:
         return a @ b
@@ -120,6 +121,15 @@ def times_column(matrices: Array, vectors: Array) -> Array:
 def column_sums(matrices: Array) -> Array:
     # einsum is several times faster than ndarray.sum over short axes.
     return np.einsum("...ij->...j", matrices)
+
+
+def largest_column_sums(steps: Array) -> Array:
+    """For each of ``[member, age, to, from]``; NaN or inf if an entry is."""
+    members, ages, size, _ = steps.shape
+    if size > _LARGEST_SHORT_AXIS or ages < size:
+        return np.moveaxis(column_sums(steps), -1, 0).copy().max(axis=0)
+    # Short axes reduce slowly, so one product sums the columns of all of a member's ages.
+    return (np.tile(np.eye(size), size) @ steps.reshape(members, ages, -1).mT).max(axis=1)
 
 
 def row_sums(matrices: Array) -> Array:

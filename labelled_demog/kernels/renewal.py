@@ -68,9 +68,8 @@ class Renewal:
         # A dominant last age is worth its offspring, however few of those return to it.
         cut_off = ~self.perron.core_right[:, : self._born.size].any(axis=1)
         cut_off &= self._log_scale[:, -1] - self._ages * np.log(self.rate) < np.log(FAINT)
-        return cut_off | ~(
-            log_growth_bound(self._ageing[:, :-1], spread(self.rate)) < LOG_SAFE_GROWTH
-        )
+        growth = log_growth_bound(self._ageing[:, :-1], self.rate[:, None])
+        return cut_off | ~(growth < LOG_SAFE_GROWTH)
 
     def _in_logs(self, members: Array) -> LogRenewal:
         return LogRenewal(self._ageing[members], self._births[members], self._born)
