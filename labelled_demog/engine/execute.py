@@ -18,6 +18,7 @@ from .resources import cores, keep_freed_memory, require_memory
 _BLOCK_ENTRIES = 2**18  # 2 MB of floats: temporaries stay in cache, and threads seldom wait
 _FEWEST_PER_BLOCK = 128  # spreads Python's cost per age over several members
 _MOST_BLOCK_ENTRIES = 2**23
+_SMALL_MEMBER = 2**13  # entries
 
 #: How members are cut up: for speed, at places that seeded draws rely on, or not at all.
 Blocks = Literal["even", "fixed", "one"]
@@ -67,8 +68,10 @@ class Task:
 
     def block_size(self, members: int, entries: int) -> int:
         fewest = _FEWEST_PER_BLOCK
-        if self.scratch > entries and self.blocks == "even":
+        if self.blocks == "even" and self.scratch > entries:
             fewest //= 2  # each member is the work of several
+        elif self.blocks == "even" and members > 2 * fewest and entries <= _SMALL_MEMBER:
+            fewest *= 2  # there are still blocks for two threads, and those wait less
         entries = max(entries, self.scratch)
         size = max(_BLOCK_ENTRIES // entries, min(fewest, _MOST_BLOCK_ENTRIES // entries), 1)
         if self.blocks == "one":
