@@ -11,7 +11,7 @@ import numpy as np
 from . import Array
 
 _LARGEST_TINY, _FEWEST_MEMBERS = 36, 40
-_MOST_ROWS_SIDE_BY_SIDE = 2
+MOST_ROWS_SIDE_BY_SIDE = 2
 _FEW_TERMS = 2**14
 _LARGEST_SHORT_AXIS = 12
 
@@ -64,7 +64,7 @@ def _plain_matmul(a: Array, b: Array) -> Array:
     (rows, inner), columns = a.shape[-2:], b.shape[-1]
     if b.ndim == 3 and b.strides[0] == b.itemsize:
         # With the members side by side in memory, einsum's inner loop runs over them.
-        if rows <= _MOST_ROWS_SIDE_BY_SIDE:
+        if rows <= MOST_ROWS_SIDE_BY_SIDE:
             return np.einsum("...ij,...jk->...ik", np.asfortranarray(a), b)
         b = np.ascontiguousarray(b)
     # A call to BLAS for each member costs more than a short vector's arithmetic.
