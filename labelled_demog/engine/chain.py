@@ -47,6 +47,12 @@ def flow(worth: Named, visits: Named) -> tuple[Named, Named]:
     return next_age(worth.fixed).rename(stage=TO), visits.fixed.rename(stage=FROM)
 
 
+def _at_steps(path: Named, steps: int | Array) -> Named:
+    if isinstance(steps, int):
+        return path.isel(age=steps)
+    return path.taken("age", steps).rename(age="·step")
+
+
 class Chain:
     """Movement through ages and stages.
 
@@ -127,27 +133,27 @@ class Chain:
             lambda n: self.kernel.follow(n, ages.size, first), cohort, self.stages, path
         )
         own = self.classes["age"]
+        # Each age before the last is passed at one step, and the last at all the rest.
+        rest = np.arange(max(own.size - 1 - first, 0), ages.size - 1)
+        # A few of those are smaller as terms of their own than summed into a matrix.
+        late = rest.tolist() if rest.size < self.stages["stage"].size else [rest]
+        has_early = own.size > 1 or not late
 
         def pull(rewards: Named) -> list[tuple[Named, ...]]:
             worth = self.block.apply(lambda r: self.kernel.collect(r, first), rewards, path, path)
-            fate, there = worth.rename(stage=TO), alive.rename(stage=FROM)
-            # Each age before the last is passed at one step, and the last at all the rest.
-            step, before_last = np.arange(own.size) - first, counting(own, "age") < own.size - 1
-            passed = Named((step >= 0) & (step < ages.size - 1), {"age": own}) & before_last
-            early = [
-                x.taken("age", np.clip(step + ahead, 0, ages.size - 1), own)
-                for x, ahead in ((fate, 1), (there, 0))
-            ]
-            rest = np.arange(max(own.size - 1 - first, 0), ages.size - 1)
-            late = [
-                x.taken("age", rest + ahead).rename(age="·step")
-                for x, ahead in ((fate, 1), (there, 0))
-            ]
-            return [(worth.isel(age=0),), (*early, 1.0 * passed), (*late, 1.0 - before_last)]
+            ends = ((worth.rename(stage=TO), 1), (alive.rename(stage=FROM), 0))
+            before_last = counting(own, "age") < own.size - 1
+            at_last = (1.0 - before_last,) if has_early else ()
+            terms = [(*(_at_steps(x, at + ahead) for x, ahead in ends), *at_last) for at in late]
+            if has_early:
+                step = np.arange(own.size) - first
+                passed = Named((step >= 0) & (step < ages.size - 1), {"age": own}) & before_last
+                early = (x.taken("age", np.clip(step + n, 0, ages.size - 1), own) for x, n in ends)
+                terms.append((*early, 1.0 * passed))
+            return [(worth.isel(age=0),), *terms]
 
-        reaches_last = first + ages.size > own.size
-        operands = (cohort, self.moves, self.moves if reaches_last else None)
-        return alive.made_from(*operands, pull=pull, mixes=CLASSES)
+        moves = [self.moves] * (len(late) + has_early)
+        return alive.made_from(cohort, *moves, pull=pull, mixes=CLASSES)
 
     def follow_shares(self, cohort: Named, ages: Labels) -> Named:
         """As :meth:`follow`, but summing to 1 at each later age, so that it never underflows."""

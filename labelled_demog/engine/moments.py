@@ -30,7 +30,7 @@ class Moments:
 
     count: Named
     steps: Named
-    squares: Named
+    find_squares: Callable[[], Named]
     exponent: Named | None = None
 
     @classmethod
@@ -38,10 +38,15 @@ class Moments:
         """Σ tᵏ Cᵗ n for k = 0, 1, 2, in closed form and without subtraction."""
         count = chain.occupancy(start)
         steps = chain.occupancy(chain.advance(count))
-        return cls(count, steps, chain.occupancy(chain.advance(count + 2 * steps)))
+        return cls(count, steps, lambda: chain.occupancy(chain.advance(count + 2 * steps)))
+
+    @cached_property
+    def squares(self) -> Named:
+        return self.find_squares()
 
     def map(self, reduce: Callable[[Named], Named]) -> "Moments":
-        return Moments(reduce(self.count), reduce(self.steps), reduce(self.squares), self.exponent)
+        count, steps = reduce(self.count), reduce(self.steps)
+        return Moments(count, steps, lambda: reduce(self.squares), self.exponent)
 
     def weighted(self, weights: Named, dim: str | tuple[str, ...] = CLASSES) -> "Moments":
         return self.map(lambda visits: dot(visits, weights, dim=dim))

@@ -1,6 +1,7 @@
 """Questions about a cohort that have no closed form, answered however far off the answer lies."""
 
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -55,21 +56,24 @@ def _strides_above(
 
 def earliest_arrival(chain: Chain, start: Array, targets: Array) -> Array:
     """The fewest steps in which a cohort can be in a target age and stage; inf if it never can."""
-    # Members last, for long inner loops.
+    # Members last, and in memory too if they make the longer inner loop.
+    order: Literal["C", "K"] = "C" if len(chain.step) > start.shape[-1] else "K"
     present, arcs, targets = (
-        np.moveaxis(x > 0, axis, -1).copy()
+        np.moveaxis(x > 0, axis, -1).copy(order)
         for x, axis in ((start[..., 0, :], -2), (chain.step, 0), (targets, 0))
     )
-    earliest, seen = np.full(start.shape[:-2], np.inf), np.zeros(present.shape, bool)
-    for step in range(chain.ages + present.shape[-2]):
-        age = min(step, chain.ages - 1)
-        earliest[(present & targets[age]).any(axis=-2) & (earliest > step)] = step
-        if age == chain.ages - 1:
-            seen |= present
-        onward = (arcs[age] & present[..., None, :, :]).any(axis=-2)
-        present = onward & ~seen & (earliest > step)[..., None, :]
-        if not present.any():
+    earliest, last = np.full(start.shape[:-2], np.inf), chain.ages - 1
+    for age in range(last):
+        earliest[(present & targets[age]).any(axis=-2) & (earliest > age)] = age
+        present = (arcs[age] & present[..., None, :, :]).any(axis=-2)
+    # At the last age, one search back from the targets serves every cohort.
+    seen = nearest = targets[last]
+    for step in range(last, last + present.shape[-2]):
+        earliest[(present & nearest).any(axis=-2) & (earliest > step)] = step
+        nearest = (arcs[last] & nearest[:, None]).any(axis=0) & ~seen
+        if not nearest.any():
             break
+        seen = seen | nearest
     return earliest
 
 

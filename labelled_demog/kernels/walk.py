@@ -10,7 +10,7 @@ from .products import among, column_sums, row_sums, total
 _FIRST_WIDTH = 8
 _WIDEST = 2**12
 _MOST_ENTRIES = 2**21
-_FEWEST_TO_STEP = 200
+_FEWEST_TO_STEP, _LARGEST_TO_STEP = 200, 12
 
 
 class Walk:
@@ -82,7 +82,7 @@ def answered(
 ) -> Array:
     """``question(walk, given)`` for each member, which is NaN where the walk did not decide it."""
     answers = np.full(len(step), np.nan)
-    if len(step) >= _FEWEST_TO_STEP:
+    if len(step) >= _FEWEST_TO_STEP and step.shape[-1] <= _LARGEST_TO_STEP:
         answers = question(_Steps(step, cohorts, shares), given)
     if (rest := np.isnan(answers)).any():
         step, cohorts, given = among(rest, step, cohorts, given)
