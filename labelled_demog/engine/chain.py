@@ -136,7 +136,7 @@ class Chain:
         # Each age before the last is passed at one step, and the last at all the rest.
         rest = np.arange(max(own.size - 1 - first, 0), ages.size - 1)
         # A few of those are smaller as terms of their own than summed into a matrix.
-        late = rest.tolist() if rest.size < self.stages["stage"].size else [rest]
+        late = rest.tolist() if rest.size <= self.stages["stage"].size else [rest]
         has_early = own.size > 1 or not late
 
         def pull(rewards: Named) -> list[tuple[Named, ...]]:

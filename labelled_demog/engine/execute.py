@@ -60,26 +60,29 @@ class Task:
             for result, value in zip(results, values, strict=True):
                 result[block] = value
 
-        size = self.block_size(members, max(math.prod(x.shape[1:]) for x in (*flat, *results)))
+        size = self.block_size(members, max(math.prod(x.shape[1:]) for x in flat))
         blocks = [slice(start, start + size) for start in range(0, members, size)]
         keep_freed_memory()
         in_parallel(fill, blocks, workers)
         return [result.reshape(batch + result.shape[1:]) for result in results]
 
-    def block_size(self, members: int, entries: int) -> int:
+    def block_size(self, members: int, given: int) -> int:
+        """How many members a block takes, if the largest input has ``given`` entries for each."""
+        made = max(math.prod(out.shape) for out in self.outputs)
+        entries = max(given, made, self.scratch)
         fewest = _FEWEST_PER_BLOCK
-        if self.blocks == "even" and self.scratch > entries:
+        if self.blocks == "even" and self.scratch > max(given, made):
             fewest //= 2  # each member is the work of several
-        elif self.blocks == "even" and members > 2 * fewest and entries <= _SMALL_MEMBER:
-            fewest *= 2  # there are still blocks for two threads, and those wait less
-        entries = max(entries, self.scratch)
         size = max(_BLOCK_ENTRIES // entries, min(fewest, _MOST_BLOCK_ENTRIES // entries), 1)
         if self.blocks == "one":
             return max(size, members)
         if self.blocks == "fixed" or members <= size:
             return size
+        # Threads wait less in larger blocks, and most temporaries are smaller than the result.
+        usual = max(given, made // 4, self.scratch // 2, 1)
+        larger = max(_BLOCK_ENTRIES // usual, 2 * fewest if entries <= _SMALL_MEMBER else 0)
         # Equal blocks in pairs leave no thread a remnant to finish alone.
-        return math.ceil(members / (2 * round(members / size / 2)))
+        return math.ceil(members / (2 * max(round(members / max(size, larger) / 2), 1)))
 
     def __call__(self, *arrays: Array) -> Array | tuple[Array, ...]:
         results = self.run(arrays, workers=1)  # dask has threads of its own
