@@ -70,7 +70,10 @@ def jobs(checkout: Path) -> Iterator[Result]:
     )
     draws = ld.resample(ld.datasets.load("teasel"), 30_000, seed=1, sample_size=100)
     yield compared(
-        "`summary` of 30,000 resampled teasel models", lambda ld: ld.summary(draws), 1 / 2, rounds=9
+        "`summary` of 30,000 resampled teasel models",
+        lambda ld: ld.summary(draws),
+        1 / 2,
+        rounds=25,
     )
 
 
@@ -91,7 +94,7 @@ def formulas(checkout: Path) -> Iterator[Result]:
     for name, call in calls.items():
         yield _compared(checkout, f"{name}, one model", partial(call, one), 1.5, rounds=9, calls=10)
         batch, size = (aged, "1,000 of 60 ages") if "cube" in name else (many, "100,000 models")
-        yield _compared(checkout, f"{name}, {size}", partial(call, batch), 1.1)
+        yield _compared(checkout, f"{name}, {size}", partial(call, batch), 1.1, rounds=25)
 
 
 def database_jobs(checkout: Path, path: Path) -> Iterator[Result]:
