@@ -21,6 +21,11 @@ from .measure import Result, race, random_models
 from .release import imported
 
 _released = cache(imported)
+#: Rows of COMPADRE whose size creeps towards an extreme, so that rounding decides its time.
+_CREEPING = {
+    "max_amplification_time": [1059, 1375, 1390, 1394, 3365, 8541],
+    "max_attenuation_time": [6535],
+}
 
 
 def _values(result: Any) -> Any:
@@ -100,12 +105,10 @@ def formulas(checkout: Path) -> Iterator[Result]:
 def database_jobs(checkout: Path, path: Path) -> Iterator[Result]:
     old = _released(checkout)
     plants = {package: package.read_compadre(path) for package in (ld, old)}
-    # Where a size creeps towards its extreme, rounding decides which step last gains on it.
-    times_of_extremes = ["max_amplification_time", "max_attenuation_time"]
     yield _compared(
         checkout,
         "`transients` of all COMPADRE",
-        lambda ld: ld.transients(plants[ld]).drop_vars(times_of_extremes),
+        lambda ld: _without_creeping_times(ld.transients(plants[ld])),
         1 / 4,
         rounds=2,
     )
@@ -121,6 +124,12 @@ def database_jobs(checkout: Path, path: Path) -> Iterator[Result]:
     for name in ("growth_rate", "generation_time", "life_expectancy"):
         assert_allclose(ours[name], theirs[name], 1e-7)
     yield Result("`analyse` of COMPADRE, start to CSV", "0.1.0", *times, 1 / 1.6)
+
+
+def _without_creeping_times(transients: xr.Dataset) -> xr.Dataset:
+    for name, rows in _CREEPING.items():
+        transients[name].loc[rows] = np.nan
+    return transients
 
 
 def _grouped_growth(plants: xr.DataTree, old: ModuleType) -> Result:
