@@ -122,7 +122,7 @@ class Chain:
         leaving = factor.rename(stage="from_stage") if "stage" in factor.axes else factor
         if leaving.origin is None and leaving.axes.keys() - self.step.axes.keys():
             # There are several chains, and the kernel wants each one whole in memory.
-            axes = {**Block({}).leading(leaving, self.matrix), **self.matrix}
+            axes = {d: v for d, v in leaving.axes.items() if d not in MATRIX} | dict(self.matrix)
             leaving = Named(spread_over(leaving, axes).copy(), axes)
         return Chain(self.step * leaving)
 

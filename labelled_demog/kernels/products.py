@@ -13,7 +13,8 @@ from . import Array
 _LARGEST_TINY, _FEWEST_MEMBERS = 36, 40
 MOST_ROWS_SIDE_BY_SIDE = 2
 _FEW_TERMS = 2**14
-_LARGEST_SHORT_AXIS = 12
+#: numpy's inner loop is slow over an axis of up to this length.
+SHORT_AXIS = 12
 
 
 def all_finite(values: Array) -> bool:
@@ -126,7 +127,7 @@ def column_sums(matrices: Array) -> Array:
 def largest_column_sums(steps: Array) -> Array:
     """For each of ``[member, age, to, from]``; NaN or inf if an entry is."""
     members, ages, size, _ = steps.shape
-    if size > _LARGEST_SHORT_AXIS or ages < size:
+    if size > SHORT_AXIS or ages < size:
         return np.moveaxis(column_sums(steps), -1, 0).copy().max(axis=0)
     # Short axes reduce slowly, so one product sums the columns of all of a member's ages.
     return (np.tile(np.eye(size), size) @ steps.reshape(members, ages, -1).mT).max(axis=1)

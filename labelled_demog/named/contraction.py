@@ -10,12 +10,11 @@ import numpy as np
 import xarray as xr
 
 from ..core.schema import in_one_order
-from ..kernels.products import all_finite, matmul, times
+from ..kernels.products import SHORT_AXIS, all_finite, matmul, times
 from .array import Named, as_named, matched
 from .labels import MEMBER, Dims, Labels, chosen_dims, visible
 
 _SMALL = 2**12  # entries; below this, Python's cost outweighs the order of memory
-_LONG_AXIS = 12
 
 
 def dot(*arrays: Any, dim: Any = None) -> Any:
@@ -147,7 +146,7 @@ def _pair(a: Named, b: Named, summed: Collection[str]) -> Named:
 def _outer(a: Named, b: Named) -> Named:
     """A product with its shared dims last and contiguous, which makes numpy's inner loop long."""
     axes = {**a.axes, **b.axes}
-    is_long = b.raw.ndim > 0 and b.raw.shape[-1] >= _LONG_AXIS
+    is_long = b.raw.ndim > 0 and b.raw.shape[-1] > SHORT_AXIS
     if is_long or math.prod(labels.size for labels in axes.values()) <= a.raw.size + b.raw.size:
         return a * b
     dims = tuple(sorted(axes, key=lambda dim: (dim in a.axes and dim in b.axes, dim != MEMBER)))
